@@ -1,0 +1,28 @@
+"""Timing on a noisy machine, and printing the results."""
+
+import os
+import platform
+import time
+from importlib.metadata import version
+
+
+def race(contenders, rounds):
+    """The best time of each function. They take turns, so that a slow spell hits them all."""
+    best = dict.fromkeys(contenders, float("inf"))
+    for _ in range(rounds):
+        for name, function in contenders.items():
+            started = time.perf_counter()
+            function()
+            best[name] = min(best[name], time.perf_counter() - started)
+    return best
+
+
+def print_machine(*packages):
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", *packages))
+    print(f"{platform.machine()}, {os.cpu_count()} cores; {versions}")
+
+
+def print_table(title, header, rows):
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)

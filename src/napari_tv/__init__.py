@@ -1,0 +1,35 @@
+"""Total variation image processing with a certificate of convergence.
+
+>>> import napari_tv as tv
+>>> tv.denoise([[0, 9], [1, 8]], weight=1).report.converged
+True
+
+Only the names below are public. They load on first use, so importing the package is instant.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from ._models.denoise import ImageResult, denoise
+    from ._solvers.report import ConvergenceWarning, Report
+
+__version__ = "0.1.0"
+__all__ = ["ConvergenceWarning", "ImageResult", "Report", "denoise"]
+
+_HOMES = {
+    "ConvergenceWarning": "._solvers.report",
+    "ImageResult": "._models.denoise",
+    "Report": "._solvers.report",
+    "denoise": "._models.denoise",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Kernels, written once, and the CPU and GPU backends that run them."""

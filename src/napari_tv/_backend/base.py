@@ -1,0 +1,44 @@
+"""What solvers may ask of a backend."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .tracing import Array, Call, Grid
+
+
+class Backend(ABC):
+    """Holds arrays and runs kernels on them."""
+
+    name: str
+
+    @abstractmethod
+    def upload(self, array: np.ndarray, grid: Grid, dtype: DTypeLike) -> Array:
+        """A copy of `array`, which has shape `(*entries, *grid.shape)`, for kernels to use."""
+
+    @abstractmethod
+    def download(self, array: Array) -> np.ndarray:
+        """The array in main memory. It may share memory with `array`."""
+
+    @abstractmethod
+    def copy(self, array: Array, grid: Grid) -> Array:
+        """A copy of one of the backend's own arrays."""
+
+    @abstractmethod
+    def zeros(self, entries: tuple[int, ...], grid: Grid, dtype: DTypeLike) -> Array:
+        """A new array of shape `(*entries, *grid.shape)`."""
+
+    @abstractmethod
+    def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
+        """Run the calls in order, `iterations` times over. They share one grid."""
+
+    @abstractmethod
+    def total(self, call: Call) -> list[float]:
+        """The sums over the grid of what a kernel returns."""
+
+    def close(self) -> None:  # noqa: B027
+        """Give back threads or other resources."""

@@ -1,0 +1,150 @@
+"""The CPU backend: dividing the stages of a run among caches and threads.
+
+Threads come from a plain pool and run code that has released the GIL. Numba's own thread pool
+is avoided: napari uses it on the GUI thread, and its `workqueue` layer aborts the process when
+entered twice.
+
+Each thread takes a band of rows. Near a border between bands a stage would need the other
+thread's results, so the bands narrow from stage to stage, and the seams are filled afterwards:
+
+    stage 0  aaaaaaaaaabbbbbbbbbb
+    stage 1  aaaaaaaaa..bbbbbbbbb
+    stage 2  aaaaaaaa....bbbbbbbb
+
+Threads thus meet twice in many iterations, and their number does not change the result.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..base import Backend
+from ..tracing import Call, Grid
+from ..values import KernelError
+from .compiler import compile_program
+from .layout import allocate
+from .simd import sweep_axis
+from .wavefront import FUNCTION, LAG, LAYOUT, SCALARS, SUMS, compiled_sweep
+
+_BLOCK_PIXELS = 4096  # enough for one call to hide its overhead
+_CACHE_BYTES = 400_000  # what a wavefront should stay within: a core's second-level cache
+_MIN_DEPTH = 4  # iterations in a wavefront when even these overflow into the shared cache
+_THREAD_PIXELS = 100_000  # pixels times stages that are worth waking a thread for
+_SEAM_SHARE = 8  # a seam may grow to one part in this many of a band
+
+Span = tuple[np.ndarray, np.ndarray]
+"""The first and last row for each stage."""
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._pool = ThreadPoolExecutor(max(workers - 1, 1), thread_name_prefix="napari-tv")
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+    def upload(self, array: np.ndarray, grid: Grid, dtype: DTypeLike) -> np.ndarray:
+        copy = allocate(array.shape[: -len(grid.shape)], grid.shape, np.dtype(dtype), np.empty)
+        copy[...] = array
+        return copy
+
+    def download(self, array: np.ndarray) -> np.ndarray:
+        return array
+
+    def copy(self, array: np.ndarray, grid: Grid) -> np.ndarray:
+        return self.upload(array, grid, array.dtype)
+
+    def zeros(self, entries: tuple[int, ...], grid: Grid, dtype: DTypeLike) -> np.ndarray:
+        return allocate(entries, grid.shape, np.dtype(dtype), np.zeros)
+
+    def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
+        self._execute(_Stages(calls, iterations))
+
+    def total(self, call: Call) -> list[float]:
+        stages = _Stages([call], 1)
+        self._execute(stages)
+        return list(map(float, stages.sums.sum(axis=0)))
+
+    def _execute(self, stages: _Stages) -> None:
+        rows, count = stages.rows, len(stages.table)
+        bands = min(self.workers, stages.most_bands)
+        borders = [rows * k // bands for k in range(1, bands)]
+        batch = count if bands == 1 else max(rows // bands // _SEAM_SHARE // stages.spread, 1)
+        for part in np.array_split(np.arange(count), -(-count // batch)):
+            table = stages.table[part[0] : part[-1] + 1]
+            before = table[:, LAG] - table[0, LAG]
+            after = stages.trail[part] - stages.trail[part[0]]
+            seams = [(border - before, border + after) for border in borders]
+            firsts = [np.zeros_like(before), *(last for _, last in seams)]
+            lasts = [*(first for first, _ in seams), np.full_like(before, rows)]
+            self._sweep(stages, table, list(zip(firsts, lasts, strict=True)))
+            if seams and len(table) > 1:
+                self._sweep(stages, table, seams)
+
+    def _sweep(self, stages: _Stages, table: np.ndarray, spans: list[Span]) -> None:
+        """Run the spans side by side, the first on this thread."""
+        sweep, shape = compiled_sweep(), (stages.block, stages.depth)
+        others = []
+        try:
+            for span in spans[1:]:
+                others.append(self._pool.submit(sweep, table, *span, *shape))
+            sweep(table, *spans[0], *shape)
+        finally:  # even on Ctrl-C: the threads hold bare addresses
+            wait(others)
+
+
+class _Stages:
+    """The table that `wavefront` runs, and the arrays whose addresses are in it."""
+
+    def __init__(self, calls: Sequence[Call], iterations: int) -> None:
+        ndim = calls[0].program.ndim
+        shape, axis = calls[0].shape, sweep_axis(ndim)
+        self.rows = shape[axis]
+        self.sums = np.zeros((self.rows if ndim > 1 else 1, len(calls[0].program.sums)))
+        self._layouts = [_layout(call, shape) for call in calls]
+        self._scalars = [call.scalar_table(iterations) for call in calls]
+
+        table = np.empty((iterations, len(calls), 5), np.int64)
+        table[..., FUNCTION] = [compile_program(call.program).address for call in calls]
+        table[..., LAYOUT] = [layout.ctypes.data for layout in self._layouts]
+        table[..., SUMS] = self.sums.ctypes.data
+        for k, scalars in enumerate(self._scalars):
+            table[:, k, SCALARS] = scalars.ctypes.data + scalars.strides[0] * np.arange(iterations)
+        self.table = table.reshape(-1, 5)
+
+        # A stage must wait for the rows that it reads, and spare those that the stage before
+        # has yet to read. `lags` is that distance in the sweep's direction, `trails` against it.
+        reach = [call.program.reach[axis] for call in calls]
+        pairs = list(itertools.pairwise([reach[-1], *reach]))
+        lags = [max(forward, back) for (back, _), (_, forward) in pairs]
+        trails = [max(back, forward) for (_, forward), (back, _) in pairs]
+        self.table[:, LAG] = np.cumsum(lags * iterations)
+        self.trail = np.cumsum(trails * iterations)
+        self.spread = max(1, *(a + b for a, b in zip(lags, trails, strict=True)))
+
+        pixels = math.prod(shape)
+        row_bytes = sum({id(a): a.nbytes for c in calls for a in c.arrays}.values()) // self.rows
+        self.block = max(_BLOCK_PIXELS * self.rows // pixels, 1)
+        cached_iterations = (_CACHE_BYTES // row_bytes - self.block) // max(sum(lags), 1)
+        self.depth = max(cached_iterations, _MIN_DEPTH) * len(calls)
+        # In 1-D a border would move pixels between the loop's two forms, which may round apart.
+        worthwhile = pixels * len(self.table) // _THREAD_PIXELS if ndim > 1 else 1
+        self.most_bands = max(min(worthwhile, self.rows // _SEAM_SHARE), 1)
+
+
+def _layout(call: Call, shape: tuple[int, ...]) -> np.ndarray:
+    words = list(shape)
+    for array in call.arrays:
+        if shape[-1] > 1 and array.strides[-1] != array.itemsize:
+            raise KernelError(f"{call.program.name}: the rows of an array must be contiguous")
+        words += [array.ctypes.data, *array.strides]
+    return np.array(words, np.int64)

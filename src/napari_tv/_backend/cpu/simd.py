@@ -1,0 +1,207 @@
+"""A `Program` as a vectorised loop, in the LLVM instructions that Numba compiles.
+
+The loop is written on whole vectors of pixels rather than left to LLVM's vectoriser, which
+gives up when a kernel has many arrays. Each row runs in two forms: a plain one for vectors
+whose neighbours all lie within the row, and a masked one for its two ends.
+
+The compiled function is `(layout, scalars, sums, start, stop)`. It covers `start <= y < stop`
+along `sweep_axis` and all of every other axis, and adds each row's totals to `sums[y]`.
+`layout` holds the grid's shape, then each array's address and strides in bytes.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+
+from ..program import Instruction, Place, Program
+from .logarithm import logarithm
+
+Register: TypeAlias = Any
+
+_INT, _INT32, _BIT = ir.IntType(64), ir.IntType(32), ir.IntType(1)
+_REALS = {"float32": ir.FloatType(), "float64": ir.DoubleType()}
+_LANES = {"float32": 8, "float64": 4}
+_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+_FUNCTIONS = {"abs": "llvm.fabs", "sqrt": "llvm.sqrt"}
+_COMPARISONS = {"less": "<", "equal": "=="}
+_FLAGS = ("contract", "nsz")  # fused multiply-adds, but NaN keeps its meaning
+
+
+def sweep_axis(ndim: int) -> int:
+    """The axis along which work is divided: Y, as stacks are often only a few slices deep."""
+    return max(ndim - 2, 0)
+
+
+class Loop:
+    """Writes the loop of one program at the position of an `IRBuilder`."""
+
+    def __init__(self, program: Program, builder: ir.IRBuilder, arguments: list[Register]) -> None:
+        self.program, self.b = program, builder
+        layout, scalars, self.sums, self.start, self.stop = arguments
+        self.lanes = _LANES[program.precision]
+        self.stored = ir.VectorType(_REALS[program.dtype], self.lanes)
+        self.real = ir.VectorType(_REALS[program.precision], self.lanes)
+        words = (builder.load(builder.gep(layout, [_INT(k)])) for k in itertools.count())
+        self.shape = list(itertools.islice(words, program.ndim))
+        self.arrays = [
+            list(itertools.islice(words, 1 + len(entries) + program.ndim))
+            for entries in program.arrays
+        ]
+        numbers = (builder.load(builder.gep(scalars, [_INT(k)])) for k in range(program.scalars))
+        self.scalars = [self.splat(builder.fptrunc(n, self.real.element)) for n in numbers]
+        with builder.goto_entry_block():
+            self.totals = [builder.alloca(self.real) for _ in program.sums]
+        self.row: list[Register] = []  # the current position along all axes but the last
+
+    def write(self) -> None:
+        bounds = [(_INT(0), size) for size in self.shape]
+        bounds[sweep_axis(self.program.ndim)] = (self.start, self.stop)
+        with contextlib.ExitStack() as loops:
+            self.row = [loops.enter_context(self.count(*each, 1)) for each in bounds[:-1]]
+            self.write_row(*bounds[-1])
+
+    def write_row(self, first: Register, last: Register) -> None:
+        b, (back, forward) = self.b, self.program.reach[-1]
+        for total in self.totals:
+            b.store(self.real(None), total)
+        # Vectors from `head` to `tail` are whole, and so are those of their neighbours.
+        head = b.add(first, _INT(-(-back // self.lanes) * self.lanes))
+        room = b.sub(b.sub(last, _INT(forward)), head)
+        room = b.select(b.icmp_signed(">", room, _INT(0)), room, _INT(0))
+        tail = b.add(head, b.and_(room, _INT(-self.lanes)))
+        with self.count(first, head, self.lanes) as x:
+            self.write_vector(x, last)
+        with self.count(head, tail, self.lanes) as x:
+            self.write_vector(x, None)
+        with self.count(tail, last, self.lanes) as x:
+            self.write_vector(x, last)
+        row = b.mul(self.row[-1] if self.row else _INT(0), _INT(len(self.totals)))
+        for k, total in enumerate(self.totals):
+            slot = b.gep(self.sums, [b.add(row, _INT(k))])
+            b.store(self.call("llvm.vector.reduce.fadd", b.load(slot), b.load(total)), slot)
+
+    def write_vector(self, x: Register, last: Register | None) -> None:
+        """The kernel on the pixels from `x` on. With `last`, lanes from there on are masked."""
+        b, masked = self.b, last is not None
+        results: list[Register] = []
+        for instruction in self.program.instructions:
+            inputs = [results[k] for k in instruction.inputs]
+            results.append(self.compute(instruction, inputs, x, masked))
+        live = self.lanes_below(x, last) if masked else None
+        for total, k in zip(self.totals, self.program.sums, strict=True):
+            term = b.select(live, results[k], self.real(None)) if masked else results[k]
+            b.store(b.fadd(b.load(total), term), total)
+        stores = [
+            (b.fptrunc(results[k], self.stored), self.address(place, x))
+            for place, k in self.program.stores
+        ]
+        whole = b.icmp_signed("<=", b.add(x, _INT(self.lanes)), last) if masked else _BIT(1)
+        with b.if_then(whole):  # masked stores are slow, so they are kept for a ragged end
+            for value, address in stores:
+                b.store(value, address, align=1)
+        if masked:
+            with b.if_then(b.not_(whole)):
+                for value, address in stores:
+                    self.call("llvm.masked.store", value, address, _INT32(1), live)
+
+    def compute(
+        self, instruction: Instruction, inputs: list[Register], x: Register, masked: bool
+    ) -> Register:
+        b, (op, _, detail) = self.b, instruction
+        match op:
+            case "constant":
+                return self.real([detail] * self.lanes)
+            case "scalar":
+                return self.scalars[detail]
+            case "inside":
+                return self.inside(detail, x, masked)
+            case "load":
+                address, inside = self.address(detail, x), self.inside(detail.offset, x, masked)
+                zero = self.stored(None)
+                if masked:
+                    value = self.call("llvm.masked.load", address, _INT32(1), inside, zero)
+                else:
+                    value = b.select(inside, b.load(address, align=1), zero)
+                return b.fpext(value, self.real)
+            case "where":
+                return b.select(*inputs)
+            case "negate":
+                return b.fneg(*inputs)
+            case "log":
+                return logarithm(b, *inputs)
+            case _ if op in _COMPARISONS:
+                return b.fcmp_ordered(_COMPARISONS[op], *inputs)
+            case _ if op in _FUNCTIONS:
+                return self.call(_FUNCTIONS[op], *inputs)
+        return getattr(b, _ARITHMETIC[op])(*inputs, flags=_FLAGS)
+
+    def row_inside(self, offset: tuple[int, ...]) -> Register:
+        """Whether the row at `offset` exists. Compared unsigned, a negative index is too large."""
+        inside = _BIT(1)
+        for at, step, size in zip(self.row, offset, self.shape, strict=False):
+            if step:
+                exists = self.b.icmp_unsigned("<", self.b.add(at, _INT(step)), size)
+                inside = self.b.and_(inside, exists)
+        return inside
+
+    def inside(self, offset: tuple[int, ...], x: Register, masked: bool) -> Register:
+        inside = self.splat(self.row_inside(offset))
+        if not masked:
+            return inside
+        return self.b.and_(inside, self.lanes_below(self.b.add(x, _INT(offset[-1])), self.shape[-1]))
+
+    def lanes_below(self, x: Register, size: Register) -> Register:
+        """For each lane, whether `0 <= x + lane < size`."""
+        lanes = ir.VectorType(_INT32, self.lanes)(list(range(self.lanes)))
+        columns = self.b.add(self.splat(self.b.trunc(x, _INT32)), lanes)
+        return self.b.icmp_unsigned("<", columns, self.splat(self.b.trunc(size, _INT32)))
+
+    def address(self, place: Place, x: Register) -> Register:
+        """Where `place` is. The current row stands in for one that does not exist."""
+        b, inside = self.b, self.row_inside(place.offset)
+        address, *strides = self.arrays[place.array]
+        index = [_INT(k) for k in place.entry] + [
+            b.add(at, b.select(inside, _INT(step), _INT(0)))
+            for at, step in zip(self.row, place.offset, strict=False)
+        ]
+        for at, stride in zip(index, strides, strict=False):
+            address = b.add(address, b.mul(at, stride))
+        row = b.inttoptr(address, self.stored.element.as_pointer())
+        return b.bitcast(b.gep(row, [b.add(x, _INT(place.offset[-1]))]), self.stored.as_pointer())
+
+    def splat(self, scalar: Register) -> Register:
+        vector = ir.VectorType(scalar.type, self.lanes)
+        first = self.b.insert_element(vector(ir.Undefined), scalar, _INT32(0))
+        return self.b.shuffle_vector(first, first, ir.VectorType(_INT32, self.lanes)(None))
+
+    def call(self, name: str, *arguments: Register) -> Register:
+        """Call an LLVM intrinsic, whose full name spells out its types."""
+        in_memory = name.startswith("llvm.masked")
+        vector = self.stored if in_memory else self.real
+        returns = {"llvm.masked.store": ir.VoidType(), "llvm.vector.reduce.fadd": vector.element}
+        kind = ir.FunctionType(returns.get(name, vector), [each.type for each in arguments])
+        full_name = f"{name}.v{self.lanes}{vector.element.intrinsic_name}{'.p0' * in_memory}"
+        module = self.b.module
+        function = module.globals.get(full_name) or ir.Function(module, kind, full_name)
+        return self.b.call(function, arguments)
+
+    @contextlib.contextmanager
+    def count(self, start: Register, stop: Register, step: int) -> Iterator[Register]:
+        """`for index in range(start, stop, step)`."""
+        b, before = self.b, self.b.block
+        test, body, after = (b.append_basic_block() for _ in range(3))
+        b.branch(test)
+        b.position_at_end(test)
+        index = b.phi(_INT)
+        index.add_incoming(start, before)
+        b.cbranch(b.icmp_signed("<", index, stop), body, after)
+        b.position_at_end(body)
+        yield index
+        index.add_incoming(b.add(index, _INT(step)), b.block)
+        b.branch(test)
+        b.position_at_end(after)

@@ -1,0 +1,100 @@
+"""A `Program` as CUDA C++ that needs no header.
+
+The kernel's parameters are the grid's shape, a pointer to each C-ordered array, the run-time
+numbers, and `sums` if it has any. Threads stride over the grid, so any launch size is right.
+Each thread writes its own totals to `sums`: there are no atomics and no barriers.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..program import Instruction, Place, Program
+
+ENTRY = "entry"
+
+_TYPES = {"float32": "float", "float64": "double"}
+_EXPRESSIONS = {
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "{} * {}",
+    "divide": "{} / {}",
+    "negate": "-{}",
+    "abs": "fabs({})",
+    "sqrt": "sqrt({})",
+    "log": "log({})",
+    "less": "{} < {}",
+    "equal": "{} == {}",
+    "where": "{} ? {} : {}",
+}
+
+
+def cuda_source(program: Program) -> str:
+    axes = "zyx"[-program.ndim :]
+    written = {place.array for place, _ in program.stores}
+    parameters = [
+        *(f"long long n{a}" for a in axes),
+        *(
+            f"{'' if k in written else 'const '}stored* __restrict__ a{k}"
+            for k in range(len(program.arrays))
+        ),
+        *(f"real s{k}" for k in range(program.scalars)),
+        *(["double* __restrict__ sums"] if program.sums else []),
+    ]
+    body = [
+        *(
+            f"const auto v{k} = {_expression(program, instruction)};"
+            for k, instruction in enumerate(program.instructions)
+        ),
+        *(f"{_element(program, place)} = v{k};" for place, k in program.stores),
+        *(f"total{n} += v{k};" for n, k in enumerate(program.sums)),
+    ]
+    count = len(program.sums)
+    lines = [
+        f"// {program.name}",
+        f"using stored = {_TYPES[program.dtype]};",
+        f"using real = {_TYPES[program.precision]};",
+        "#ifndef AT  // a test may define it to check bounds",
+        "#define AT(array, index) array[index]",
+        "#endif",
+        "#define FIRST(a) ((long long)blockIdx.a * blockDim.a + threadIdx.a)",
+        "#define THREADS(a) ((long long)gridDim.a * blockDim.a)",
+        f'extern "C" __global__ void {ENTRY}({", ".join(parameters)}) {{',
+        *(f"  double total{n} = 0;" for n in range(count)),
+        *(f"  for (long long {a} = FIRST({a}); {a} < n{a}; {a} += THREADS({a}))" for a in axes),
+        "  {",
+        *(f"    {line}" for line in body),
+        "  }",
+        "#define THREAD ((FIRST(z) * THREADS(y) + FIRST(y)) * THREADS(x) + FIRST(x))",
+        *(f"  AT(sums, THREAD * {count} + {n}) = total{n};" for n in range(count)),
+        "}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _expression(program: Program, instruction: Instruction) -> str:
+    op, inputs, detail = instruction
+    match op:
+        case "constant":
+            return f"real({detail!r})"
+        case "scalar":
+            return f"s{detail}"
+        case "inside":
+            return _inside(detail)
+        case "load":
+            element = f"real({_element(program, detail)})"
+            return f"{_inside(detail.offset)} ? {element} : 0" if any(detail.offset) else element
+    return _EXPRESSIONS[op].format(*(f"v{k}" for k in inputs))
+
+
+def _inside(offset: tuple[int, ...]) -> str:
+    steps = zip("zyx"[-len(offset) :], offset, strict=True)
+    tests = [f"{a} + {k} < n{a}" if k > 0 else f"{a} >= {-k}" for a, k in steps if k]
+    return " && ".join(tests) or "true"
+
+
+def _element(program: Program, place: Place) -> str:
+    index = str(list(np.ndindex(program.arrays[place.array])).index(place.entry))
+    for a, k in zip("zyx"[-program.ndim :], place.offset, strict=True):
+        index = f"({index}) * n{a} + {a}" + (f" {k:+}" if k else "")
+    return f"AT(a{place.array}, {index})"

@@ -1,0 +1,211 @@
+"""From a kernel written in Python to its `Program`.
+
+A kernel is a function of a `Pixel` and further arguments. What it is handed for each depends
+on what the caller passed:
+
+| the caller passes        | the kernel gets             | a change recompiles  |
+| ------------------------ | --------------------------- | -------------------- |
+| an array                 | a `Field`                   | if entries differ    |
+| a float or a `Schedule`  | a `Value`                   | no                   |
+| a dataclass              | one with its fields treated by this table          |
+| a bool, int, str or None | the same                    | yes                  |
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .program import Instruction, Place, Program
+from .values import KernelError, Node, Real, Value, as_value
+
+Array: TypeAlias = Any
+"""A NumPy or CuPy array of shape `(*entries, *grid.shape)`."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The pixels that kernels run over, and the distance between them along each axis."""
+
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+
+
+class Schedule(NamedTuple):
+    """A number that takes a new value in each iteration."""
+
+    values: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Pixel:
+    """The pixel that a kernel is working on, or one of its neighbours."""
+
+    offset: tuple[int, ...]
+    inverse_spacing: tuple[Value, ...]
+
+    @property
+    def axes(self) -> range:
+        return range(len(self.offset))
+
+    @property
+    def inside(self) -> Value:
+        """Whether this pixel is on the grid."""
+        return Value(Node("inside", detail=self.offset))
+
+    def moved(self, axis: int, steps: int) -> Pixel:
+        offset = tuple(k + steps * (a == axis) for a, k in enumerate(self.offset))
+        return Pixel(offset, self.inverse_spacing)
+
+
+class Field:
+    """An array as a kernel sees it: `u[x]` is its value at pixel `x`, and zero beyond the grid."""
+
+    def __init__(self, number: int, entries: tuple[int, ...]) -> None:
+        self._number = number
+        self.entries = entries
+        self.written: Value | None = None
+
+    def places(self, x: Pixel) -> list[Place]:
+        return [Place(self._number, entry, x.offset) for entry in np.ndindex(self.entries)]
+
+    def __getitem__(self, x: Pixel) -> Value:
+        if self.written is not None and not any(x.offset):
+            return self.written
+        loads = [Node("load", detail=place) for place in self.places(x)]
+        return Value(np.array(loads).reshape(self.entries))
+
+    def __setitem__(self, x: Pixel, value: Real) -> None:
+        if any(x.offset):
+            raise KernelError("a kernel may write only to its own pixel")
+        self.written = Value(np.broadcast_to(as_value(value).nodes, self.entries))
+
+
+class Call(NamedTuple):
+    """A kernel with its arguments, ready for a backend."""
+
+    program: Program
+    arrays: list[Array]
+    scalars: list[float | Schedule]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.arrays[0].shape[-self.program.ndim :])
+
+    def scalar_table(self, iterations: int) -> np.ndarray:
+        """The run-time numbers, one row for each iteration."""
+        table = np.empty((iterations, len(self.scalars)))
+        for column, scalar in enumerate(self.scalars):
+            table[:, column] = scalar.values if isinstance(scalar, Schedule) else scalar
+        return table
+
+
+class Kernel:
+    """Decorator for a function of one pixel. Calling the result with a `Grid` gives a `Call`.
+
+    The function writes to fields, or returns a tuple of scalars to be summed over the grid.
+    """
+
+    def __init__(self, function: Callable[..., tuple[Value, ...] | None]) -> None:
+        self.function = function
+        self.__doc__ = function.__doc__
+
+    def __call__(self, grid: Grid, *arguments: object) -> Call:
+        arrays: list[Array] = []
+        scalars: list[float | Schedule] = [1 / h for h in grid.spacing]
+        signature = tuple(_describe(argument, arrays, scalars) for argument in arguments)
+        ndim, dtype = len(grid.shape), arrays[0].dtype
+        for array in arrays:
+            if array.shape[-ndim:] != grid.shape or array.dtype != dtype:
+                raise KernelError(
+                    f"{self.function.__name__}: a {array.dtype} array of shape {array.shape} "
+                    f"does not lie on the {dtype} grid {grid.shape}"
+                )
+        entries = tuple(array.shape[:-ndim] for array in arrays)
+        return Call(_trace(self.function, signature, entries, ndim, dtype), arrays, scalars)
+
+
+def _describe(argument: Any, arrays: list[Array], scalars: list[float | Schedule]) -> Hashable:
+    """What of an argument is compiled in. The rest is moved to `arrays` and `scalars`."""
+    if isinstance(argument, float | Schedule):
+        scalars.append(argument)
+        return ("scalar",)
+    if argument is None or isinstance(argument, int | str):
+        return ("option", argument)
+    if dataclasses.is_dataclass(argument):
+        parts = (getattr(argument, part.name) for part in dataclasses.fields(argument))
+        return ("record", type(argument), tuple(_describe(a, arrays, scalars) for a in parts))
+    if not getattr(argument, "shape", ()):
+        raise KernelError(f"a kernel cannot take a {type(argument).__name__}")
+    for number, array in enumerate(arrays):
+        if array is argument:  # one field, so that the check for races sees through the alias
+            return ("array", number)
+    arrays.append(argument)
+    return ("array", len(arrays) - 1)
+
+
+@functools.cache
+def _trace(
+    function: Callable[..., Any],
+    signature: tuple[Hashable, ...],
+    entries: tuple[tuple[int, ...], ...],
+    ndim: int,
+    dtype: np.dtype,
+) -> Program:
+    fields = [Field(number, shape) for number, shape in enumerate(entries)]
+    scalars = itertools.count()
+
+    def symbol(kind: str, *details: Any) -> Any:
+        match kind:
+            case "scalar":
+                return Value(Node("scalar", detail=next(scalars)))
+            case "array":
+                return fields[details[0]]
+            case "record":
+                return details[0](*itertools.starmap(symbol, details[1]))
+        return details[0]
+
+    x = Pixel((0,) * ndim, tuple(symbol("scalar") for _ in range(ndim)))
+    sums = function(x, *itertools.starmap(symbol, signature)) or ()  # type: ignore[arg-type]
+    if any(total.nodes.shape for total in sums):
+        raise KernelError(f"{function.__name__} may return only scalars")
+    stores = {
+        place: node
+        for field in fields
+        if field.written is not None
+        for place, node in zip(field.places(x), field.written.nodes.flat, strict=True)
+    }
+    instructions, numbers = _linearise([*stores.values(), *(total.nodes[()] for total in sums)])
+    program = Program(
+        name=function.__name__,
+        ndim=ndim,
+        dtype=dtype.name,
+        arrays=entries,
+        scalars=next(scalars),
+        instructions=instructions,
+        stores=tuple(zip(stores, numbers, strict=False)),
+        sums=numbers[len(stores) :],
+    )
+    written = {place.array for place in stores}
+    if any(place.array in written and any(place.offset) for place in program.details("load")):
+        raise KernelError(f"{program.name} reads a neighbour in an array that it writes: a race")
+    return program
+
+
+def _linearise(results: Iterable[Node]) -> tuple[tuple[Instruction, ...], tuple[int, ...]]:
+    """The instructions that compute `results`, each only once, and where the results are."""
+    instructions: dict[Instruction, int] = {}
+
+    @functools.cache
+    def number(node: Node) -> int:
+        instruction = Instruction(node.op, tuple(map(number, node.inputs)), node.detail)
+        return instructions.setdefault(instruction, len(instructions))
+
+    numbers = tuple(map(number, results))
+    return tuple(instructions), numbers

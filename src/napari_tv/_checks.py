@@ -1,0 +1,41 @@
+"""Checks of arguments. Each error names the argument, its value and what would be right."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, Literal
+
+import numpy as np
+
+Sign = Literal["any", "not negative", "positive"]
+
+
+def choice(name: str, value: object, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"{name}={value!r} is unknown; choose from {', '.join(map(repr, known))}")
+    return value
+
+
+def number(name: str, value: Any, sign: Sign = "any") -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    value = float(value)
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    if sign == "positive" and value <= 0:
+        raise ValueError(f"{name} must be positive, not {value:g}")
+    if sign == "not negative" and value < 0:
+        raise ValueError(f"{name} must be zero or positive, not {value:g}")
+    return float(value)
+
+
+def count(name: str, value: object, least: int) -> int:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)

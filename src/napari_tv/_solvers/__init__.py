@@ -1,0 +1,1 @@
+"""Iteration schemes, stopping and reports."""

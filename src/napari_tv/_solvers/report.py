@@ -1,0 +1,51 @@
+"""What a solve tells about itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended before its gap fell to `tol`."""
+
+
+class Checkpoint(NamedTuple):
+    """One measurement during a solve. `part` counts the channels and frames, solved in turn."""
+
+    part: int
+    iteration: int
+    seconds: float
+    energy: float
+    gap: float | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a solve went.
+
+    Attributes
+    ----------
+    iterations
+        The most that any one channel or frame took.
+    converged
+        Whether every channel and frame reached `tol`.
+    energy
+        The energy of the result, summed over channels and frames.
+    gap
+        An upper bound on `(energy - minimum) / energy`, proved by a dual solution.
+    backend
+        `"cpu"` or `"gpu"`.
+    seconds
+        The time of the whole call, with any choosing and compiling.
+    history
+        Every measurement that was made.
+    """
+
+    iterations: int
+    converged: bool
+    energy: float
+    gap: float | None
+    backend: str
+    seconds: float
+    history: tuple[Checkpoint, ...] = field(repr=False)

@@ -1,0 +1,1 @@
+"""Axes, spacing, data types and missing data, handled once for every model."""

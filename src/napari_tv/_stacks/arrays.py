@@ -1,0 +1,49 @@
+"""Taking in whatever array the user has."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+
+
+def inspect_array(name: str, data: Any) -> Any:
+    """`data` with a shape and a real data type. What is lazy or on a GPU is not yet read."""
+    if not (isinstance(getattr(data, "dtype", None), np.dtype) and hasattr(data, "shape")):
+        kind = type(data).__name__
+        try:
+            data = np.asarray(data)
+        except ValueError as error:
+            raise ValueError(f"{name} is not a rectangular array: {error}") from None
+        if data.dtype.kind not in "biufc":
+            raise TypeError(f"{name} must be an array of numbers, and this {kind} is not")
+    if data.dtype.kind == "c":
+        raise TypeError(f"{name} is complex ({data.dtype}): pass its magnitude or its real part")
+    if data.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be an array of numbers, not of {data.dtype}")
+    if not data.shape:
+        raise ValueError(f"{name} is a single number; it needs at least one axis")
+    if 0 in data.shape:
+        raise ValueError(f"{name} is empty: its shape is {tuple(data.shape)}")
+    return data
+
+
+def result_dtype(dtype: np.dtype) -> np.dtype:
+    return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize == 8 else np.float32)
+
+
+def to_numpy(data: Any) -> np.ndarray:
+    """The data in main memory. A masked array stays one."""
+    if _on_gpu(data):
+        return np.asarray(data.get())
+    return data if np.ma.isMaskedArray(data) else np.asarray(data)
+
+
+def like(source: Any, result: np.ndarray) -> Any:
+    """`result` on the GPU if `source` was."""
+    return sys.modules["cupy"].asarray(result) if _on_gpu(source) else result
+
+
+def _on_gpu(data: Any) -> bool:
+    return isinstance(data, getattr(sys.modules.get("cupy"), "ndarray", ()))

@@ -1,0 +1,100 @@
+"""One image to be solved, and the units that it is solved in."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._backend.tracing import Grid
+
+_COMFORTABLE = 20  # a range within 2 ** ±this is solved as it is
+
+
+@dataclass(frozen=True)
+class Units:
+    """Working intensities are `(intensity − origin) / unit`.
+
+    The origin is moved only under a signal that is faint against its offset, and the unit is a
+    power of two, so neither step rounds.
+    """
+
+    origin: float = 0.0
+    unit: float = 1.0
+
+    @classmethod
+    def suited_to(cls, low: float, high: float) -> Units:
+        span = high - low
+        origin = low if low > span else high if -high > span else 0.0
+        exponent = math.frexp(span)[1]
+        return cls(origin, 2.0**exponent if abs(exponent) > _COMFORTABLE else 1.0)
+
+    def level(self, intensity: float) -> float:
+        return (intensity - self.origin) / self.unit
+
+    def to_work(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """`values` itself if nothing changes; otherwise a new array of `dtype`."""
+        if self == Units():
+            return values
+        work = np.empty(values.shape, dtype)
+        if self.origin:
+            values = np.subtract(values, self.origin, out=work, dtype=np.float64)
+        np.divide(values, self.unit, out=work, dtype=np.float64)
+        return work
+
+    def from_work(self, work: np.ndarray, out: np.ndarray) -> np.ndarray:
+        np.multiply(work, self.unit, out=out)
+        if self.origin:
+            np.add(out, self.origin, out=out, dtype=np.float64)
+        return out
+
+    def rounded(self, work: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """Working intensities after a round trip through a result of this type."""
+        return self.to_work(self.from_work(work, np.empty(work.shape, dtype)), work.dtype)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Data of shape `(samples, *grid.shape)`, in which NaN marks what is missing.
+
+    `low` and `high` are the range of the rest, or NaN if there is none.
+    """
+
+    values: np.ndarray
+    grid: Grid
+    low: float
+    high: float
+    complete: bool
+
+    @classmethod
+    def of(cls, values: np.ndarray, spacing: tuple[float, ...]) -> Frame:
+        """Masked and infinite values become NaN. The array is copied only if it must change."""
+        if np.ma.is_masked(values):
+            values = np.ma.filled(values.astype(np.result_type(values, np.float32)), np.nan)
+        values = np.asarray(values)
+        low, high = float(values.min()), float(values.max())
+        complete = math.isfinite(low) and math.isfinite(high)
+        if not complete:
+            values = np.where(np.isfinite(values), values, np.nan)
+            low, high = (float(pick.reduce(values, axis=None)) for pick in (np.fmin, np.fmax))
+        return cls(values, Grid(values.shape[1:], spacing), low, high, complete)
+
+    @property
+    def flat(self) -> bool:
+        """Whether there is nothing to smooth: no two known values of a sample differ."""
+        if len(self.values) == 1:
+            return not self.low < self.high
+        return all(Frame.of(sample[None], self.grid.spacing).flat for sample in self.values)
+
+    @functools.cached_property
+    def units(self) -> Units:
+        return Units.suited_to(self.low, self.high)
+
+    def at_least(self, floor: float) -> Frame:
+        """The frame with lower values raised to `floor`."""
+        if not self.low < floor:
+            return self
+        raised = np.maximum(self.values, floor, dtype=np.result_type(self.values, np.float32))
+        return Frame.of(raised, self.grid.spacing)

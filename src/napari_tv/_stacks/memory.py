@@ -1,0 +1,30 @@
+"""Refusing a job that cannot fit, before it starts."""
+
+from __future__ import annotations
+
+import contextlib
+from pathlib import Path
+
+_ALWAYS_FITS = 50_000_000
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def require_memory(needed: int, shape: tuple[int, ...]) -> None:
+    if needed > _ALWAYS_FITS and needed > (free := available_bytes()):
+        raise MemoryError(
+            f"An image of shape {shape} needs {needed / 1e9:,.1f} GB of memory, and "
+            f"{free / 1e9:,.1f} GB is free. Crop it, or solve it in overlapping tiles with one "
+            "fixed weight, for example with dask.array.map_overlap."
+        )
+
+
+def available_bytes() -> int:
+    """Free memory, within a container's limit if there is one."""
+    import psutil
+
+    free = int(psutil.virtual_memory().available)
+    with contextlib.suppress(OSError, ValueError, KeyError):  # no limit reads as "max"
+        limit = int((_CGROUP / "memory.max").read_text())
+        used = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())
+        free = min(free, limit - int(used["anon"]))
+    return free

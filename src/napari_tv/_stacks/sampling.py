@@ -1,0 +1,51 @@
+"""Small pieces that stand for a whole channel when settings are chosen."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .frame import Frame
+from .stack import Stack
+
+_CROPS = 8
+_ATTEMPTS = 256
+
+
+def sample(stack: Stack, channel: int, pixels: int) -> list[Frame]:
+    """About `pixels` pixels spread over a channel's frames. Flat and missing pieces are left out."""
+    others, space = stack.frames_shape[1:], stack.frame_shape[1:]
+    if math.prod(others) <= _CROPS and math.prod(others + space) <= pixels:
+        frames = (stack.frame((channel, *index)) for index in np.ndindex(others))
+        return [frame for frame in frames if not frame.flat]
+    shape = _crop_shape(space, pixels // _CROPS)
+    room = np.array([*others, *(n - size + 1 for n, size in zip(space, shape, strict=True))])
+    corners = dict.fromkeys(map(tuple, (_spread_points(len(room)) * room).astype(int).tolist()))
+    crops: list[Frame] = []
+    for corner in corners:
+        window = [slice(at, at + n) for at, n in zip(corner[len(others) :], shape, strict=True)]
+        crop = Frame.of(stack.values((channel, *corner[: len(others)]))[:, *window], stack.spacing)
+        if not crop.flat:
+            crops.append(crop)
+        if len(crops) == _CROPS:
+            break
+    return crops
+
+
+def _crop_shape(space: tuple[int, ...], pixels: int) -> list[int]:
+    """As near to a cube of that many pixels as fits."""
+    shape = list(space)
+    for done, axis in enumerate(np.argsort(space, kind="stable")):
+        shape[axis] = min(space[axis], round(pixels ** (1 / (len(space) - done))))
+        pixels //= shape[axis]
+    return shape
+
+
+def _spread_points(ndim: int) -> np.ndarray:
+    """Points in the unit cube, of which any first few lie evenly: a Kronecker sequence."""
+    ratio = 2.0
+    for _ in range(30):  # the generalised golden ratio: r ** (ndim + 1) = r + 1
+        ratio = (1 + ratio) ** (1 / (ndim + 1))
+    steps = ratio ** -np.arange(1.0, ndim + 1)
+    return np.asarray((0.5 + np.arange(_ATTEMPTS)[:, None] * steps) % 1)
