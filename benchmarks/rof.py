@@ -43,10 +43,10 @@ def scikit_image(f, iterations):
 
 
 def pyproximal_pdhg(f, iterations):
-    """With τ = 0.02, the best of 0.01, 0.02, 0.05, 0.1 and the balanced 0.35."""
+    """With τ = 0.05, the best of 0.005, 0.01, 0.02, 0.05 and 0.1."""
     gradient = pylops.Gradient(f.shape, kind="forward", edge=False, dtype="float32")
     data, penalty = pyproximal.L2(b=f.ravel()), pyproximal.L21(ndim=2, sigma=WEIGHT)
-    u = PrimalDual(data, penalty, gradient, f.ravel(), tau=0.02, mu=6.25, niter=iterations)
+    u = PrimalDual(data, penalty, gradient, f.ravel(), tau=0.05, mu=2.5, niter=iterations)
     return u.reshape(f.shape)
 
 
@@ -74,7 +74,7 @@ def accuracy():
     runs = {}
     for name, solve, guess in [
         ("scikit-image", scikit_image, 1400),
-        ("PyProximal", pyproximal_pdhg, 260),
+        ("PyProximal", pyproximal_pdhg, 160),
         ("napari-tv, given the count", ours, 88),
     ]:
         count = iterations_needed(solve, f, minimum, guess)

@@ -16,7 +16,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -48,7 +48,7 @@ class Pixel:
     """The pixel that a kernel is working on, or one of its neighbours."""
 
     offset: tuple[int, ...]
-    inverse_spacing: tuple[Value, ...]
+    inverse_spacing: tuple[Real, ...]
 
     @property
     def axes(self) -> range:
@@ -118,8 +118,9 @@ class Kernel:
 
     def __call__(self, grid: Grid, *arguments: object) -> Call:
         arrays: list[Array] = []
-        scalars: list[float | Schedule] = [1 / h for h in grid.spacing]
-        signature = tuple(_describe(argument, arrays, scalars) for argument in arguments)
+        scalars: list[float | Schedule] = []
+        inverse_spacing = [1 if h == 1 else 1 / h for h in grid.spacing]  # an int is compiled in
+        signature = tuple(_describe(a, arrays, scalars) for a in (*inverse_spacing, *arguments))
         ndim, dtype = len(grid.shape), arrays[0].dtype
         for array in arrays:
             if array.shape[-ndim:] != grid.shape or array.dtype != dtype:
@@ -131,7 +132,7 @@ class Kernel:
         return Call(_trace(self.function, signature, entries, ndim, dtype), arrays, scalars)
 
 
-def _describe(argument: Any, arrays: list[Array], scalars: list[float | Schedule]) -> Hashable:
+def _describe(argument: Any, arrays: list[Array], scalars: list[float | Schedule]) -> tuple[Any, ...]:
     """What of an argument is compiled in. The rest is moved to `arrays` and `scalars`."""
     if isinstance(argument, float | Schedule):
         scalars.append(argument)
@@ -153,7 +154,7 @@ def _describe(argument: Any, arrays: list[Array], scalars: list[float | Schedule
 @functools.cache
 def _trace(
     function: Callable[..., Any],
-    signature: tuple[Hashable, ...],
+    signature: tuple[tuple[Any, ...], ...],
     entries: tuple[tuple[int, ...], ...],
     ndim: int,
     dtype: np.dtype,
@@ -171,8 +172,9 @@ def _trace(
                 return details[0](*itertools.starmap(symbol, details[1]))
         return details[0]
 
-    x = Pixel((0,) * ndim, tuple(symbol("scalar") for _ in range(ndim)))
-    sums = function(x, *itertools.starmap(symbol, signature)) or ()  # type: ignore[arg-type]
+    symbols = tuple(itertools.starmap(symbol, signature))
+    x = Pixel((0,) * ndim, symbols[:ndim])
+    sums = function(x, *symbols[ndim:]) or ()
     if any(total.nodes.shape for total in sums):
         raise KernelError(f"{function.__name__} may return only scalars")
     stores = {

@@ -19,7 +19,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -36,7 +36,7 @@ _BLOCK_PIXELS = 4096  # enough for one call to hide its overhead
 _CACHE_BYTES = 400_000  # what a wavefront should stay within: a core's second-level cache
 _MIN_DEPTH = 4  # iterations in a wavefront when even these overflow into the shared cache
 _THREAD_PIXELS = 100_000  # pixels times stages that are worth waking a thread for
-_SEAM_SHARE = 8  # a seam may grow to one part in this many of a band
+_SEAM_SHARE = 4  # a seam may grow to one part in this many of a band
 
 Span = tuple[np.ndarray, np.ndarray]
 """The first and last row for each stage."""
@@ -79,10 +79,11 @@ class CpuBackend(Backend):
         bands = min(self.workers, stages.most_bands)
         borders = [rows * k // bands for k in range(1, bands)]
         batch = count if bands == 1 else max(rows // bands // _SEAM_SHARE // stages.spread, 1)
-        for part in np.array_split(np.arange(count), -(-count // batch)):
-            table = stages.table[part[0] : part[-1] + 1]
+        batches = -(-count // batch)
+        for start, stop in itertools.pairwise(count * k // batches for k in range(batches + 1)):
+            table = stages.table[start:stop]
             before = table[:, LAG] - table[0, LAG]
-            after = stages.trail[part] - stages.trail[part[0]]
+            after = stages.trail[start:stop] - stages.trail[start]
             seams = [(border - before, border + after) for border in borders]
             firsts = [np.zeros_like(before), *(last for _, last in seams)]
             lasts = [*(first for first, _ in seams), np.full_like(before, rows)]
@@ -99,7 +100,8 @@ class CpuBackend(Backend):
                 others.append(self._pool.submit(sweep, table, *span, *shape))
             sweep(table, *spans[0], *shape)
         finally:  # even on Ctrl-C: the threads hold bare addresses
-            wait(others)
+            for other in others:
+                other.result()
 
 
 class _Stages:
@@ -138,7 +140,7 @@ class _Stages:
         self.depth = max(cached_iterations, _MIN_DEPTH) * len(calls)
         # In 1-D a border would move pixels between the loop's two forms, which may round apart.
         worthwhile = pixels * len(self.table) // _THREAD_PIXELS if ndim > 1 else 1
-        self.most_bands = max(min(worthwhile, self.rows // _SEAM_SHARE), 1)
+        self.most_bands = max(min(worthwhile, self.rows // (_SEAM_SHARE * self.spread)), 1)
 
 
 def _layout(call: Call, shape: tuple[int, ...]) -> np.ndarray:

@@ -1,8 +1,8 @@
 """A `Program` as a vectorised loop, in the LLVM instructions that Numba compiles.
 
 The loop is written on whole vectors of pixels rather than left to LLVM's vectoriser, which
-gives up when a kernel has many arrays. Each row runs in two forms: a plain one for vectors
-whose neighbours all lie within the row, and a masked one for its two ends.
+gives up when a kernel has many arrays. Its body is written three times, once for each `Zone`,
+so that most pixels pay nothing for the border.
 
 The compiled function is `(layout, scalars, sums, start, stop)`. It covers `start <= y < stop`
 along `sweep_axis` and all of every other axis, and adds each row's totals to `sums[y]`.
@@ -12,6 +12,8 @@ along `sweep_axis` and all of every other axis, and adds each row's totals to `s
 from __future__ import annotations
 
 import contextlib
+import enum
+import functools
 import itertools
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -30,6 +32,12 @@ _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": 
 _FUNCTIONS = {"abs": "llvm.fabs", "sqrt": "llvm.sqrt"}
 _COMPARISONS = {"less": "<", "equal": "=="}
 _FLAGS = ("contract", "nsz")  # fused multiply-adds, but NaN keeps its meaning
+
+
+class Zone(enum.Enum):
+    INTERIOR = "every neighbour exists"
+    BORDER_ROW = "a neighbouring row may be missing"
+    ROW_END = "single lanes may be missing too"
 
 
 def sweep_axis(ndim: int) -> int:
@@ -74,24 +82,29 @@ class Loop:
         room = b.sub(b.sub(last, _INT(forward)), head)
         room = b.select(b.icmp_signed(">", room, _INT(0)), room, _INT(0))
         tail = b.add(head, b.and_(room, _INT(-self.lanes)))
-        with self.count(first, head, self.lanes) as x:
-            self.write_vector(x, last)
-        with self.count(head, tail, self.lanes) as x:
-            self.write_vector(x, None)
-        with self.count(tail, last, self.lanes) as x:
-            self.write_vector(x, last)
+        corners = zip(*((-back, forward) for back, forward in self.program.reach), strict=True)
+        interior = functools.reduce(b.and_, map(self.row_inside, corners))
+        middle = b.select(interior, tail, head)
+        for zone, start, stop in [
+            (Zone.ROW_END, first, head),
+            (Zone.INTERIOR, head, middle),
+            (Zone.BORDER_ROW, middle, tail),
+            (Zone.ROW_END, tail, last),
+        ]:
+            with self.count(start, stop, self.lanes) as x:
+                self.write_vector(x, zone, last)
         row = b.mul(self.row[-1] if self.row else _INT(0), _INT(len(self.totals)))
         for k, total in enumerate(self.totals):
             slot = b.gep(self.sums, [b.add(row, _INT(k))])
             b.store(self.call("llvm.vector.reduce.fadd", b.load(slot), b.load(total)), slot)
 
-    def write_vector(self, x: Register, last: Register | None) -> None:
-        """The kernel on the pixels from `x` on. With `last`, lanes from there on are masked."""
-        b, masked = self.b, last is not None
+    def write_vector(self, x: Register, zone: Zone, last: Register) -> None:
+        """The kernel on one vector of pixels from `x` on, but none from `last` on."""
+        b, masked = self.b, zone is Zone.ROW_END
         results: list[Register] = []
         for instruction in self.program.instructions:
             inputs = [results[k] for k in instruction.inputs]
-            results.append(self.compute(instruction, inputs, x, masked))
+            results.append(self.compute(instruction, inputs, x, zone))
         live = self.lanes_below(x, last) if masked else None
         for total, k in zip(self.totals, self.program.sums, strict=True):
             term = b.select(live, results[k], self.real(None)) if masked else results[k]
@@ -110,7 +123,7 @@ class Loop:
                     self.call("llvm.masked.store", value, address, _INT32(1), live)
 
     def compute(
-        self, instruction: Instruction, inputs: list[Register], x: Register, masked: bool
+        self, instruction: Instruction, inputs: list[Register], x: Register, zone: Zone
     ) -> Register:
         b, (op, _, detail) = self.b, instruction
         match op:
@@ -119,11 +132,11 @@ class Loop:
             case "scalar":
                 return self.scalars[detail]
             case "inside":
-                return self.inside(detail, x, masked)
+                return self.inside(detail, x, zone)
             case "load":
-                address, inside = self.address(detail, x), self.inside(detail.offset, x, masked)
+                address, inside = self.address(detail, x), self.inside(detail.offset, x, zone)
                 zero = self.stored(None)
-                if masked:
+                if zone is Zone.ROW_END:
                     value = self.call("llvm.masked.load", address, _INT32(1), inside, zero)
                 else:
                     value = b.select(inside, b.load(address, align=1), zero)
@@ -149,9 +162,9 @@ class Loop:
                 inside = self.b.and_(inside, exists)
         return inside
 
-    def inside(self, offset: tuple[int, ...], x: Register, masked: bool) -> Register:
-        inside = self.splat(self.row_inside(offset))
-        if not masked:
+    def inside(self, offset: tuple[int, ...], x: Register, zone: Zone) -> Register:
+        inside = self.splat(_BIT(1) if zone is Zone.INTERIOR else self.row_inside(offset))
+        if zone is not Zone.ROW_END:
             return inside
         return self.b.and_(inside, self.lanes_below(self.b.add(x, _INT(offset[-1])), self.shape[-1]))
 
