@@ -132,7 +132,9 @@ class Kernel:
         return Call(_trace(self.function, signature, entries, ndim, dtype), arrays, scalars)
 
 
-def _describe(argument: Any, arrays: list[Array], scalars: list[float | Schedule]) -> tuple[Any, ...]:
+def _describe(
+    argument: Any, arrays: list[Array], scalars: list[float | Schedule]
+) -> tuple[Any, ...]:
     """What of an argument is compiled in. The rest is moved to `arrays` and `scalars`."""
     if isinstance(argument, float | Schedule):
         scalars.append(argument)

@@ -139,7 +139,11 @@ def denoise(
         )
 
     parameters: dict[str, Any] = {"model": model, "noise": noise, "solver": solver}
-    for name, used in (("weight", True), ("epsilon", model == "huber"), ("offset", noise == "poisson")):
+    for name, used in (
+        ("weight", True),
+        ("epsilon", model == "huber"),
+        ("offset", noise == "poisson"),
+    ):
         if used:
             parameters[name] = collapse(getattr(energy, name) for energy in energies)
     return ImageResult(stack.result(), parameters, monitor.report(job.backend.name))

@@ -11,7 +11,7 @@ import numpy as np
 from .._stacks.frame import Frame
 from .._stacks.job import Job
 from .energy import Energy
-from .noise_level import noise_level
+from .noise_level import noise_level, noisy_pixels
 
 _ROUNDS = 12
 _CLOSE_ENOUGH = 0.005  # in the logarithm of the residual
@@ -19,14 +19,15 @@ _REACH = math.log(30)  # how far the weight may move from the first guess
 _TRIAL_TOL, _TRIAL_ITERATIONS = 1e-3, 500
 
 
-def choose_weight(
-    energy: Energy, crops: list[Frame], sigma: float | None, job: Job
-) -> float:
+def choose_weight(energy: Energy, crops: list[Frame], sigma: float | None, job: Job) -> float:
     """The weight for `energy`, whose own is ignored. It is zero for data without noise."""
     if not crops:
         return 0.0
     data = [np.asarray(crop.values, np.float64) for crop in crops]
-    size = _residual_size("gaussian" if sigma is not None else energy.noise, energy.offset)
+    counted = np.concatenate([noisy_pixels(f).ravel() for f in data])
+    if not counted.any():
+        return 0.0
+    size = _residual_size(energy.noise if sigma is None else "gaussian", energy.offset, counted)
     target = _expected_size(energy, data, size) if sigma is None else sigma
     if not target > 0:
         return 0.0
@@ -46,16 +47,18 @@ def choose_weight(
 Size = Callable[[list[np.ndarray], list[np.ndarray]], float]
 
 
-def _residual_size(noise: str, offset: float) -> Size:
+def _residual_size(noise: str, offset: float, counted: np.ndarray) -> Size:
     """How the distance of results from the data is measured under each kind of noise."""
 
     def size(results: list[np.ndarray], data: list[np.ndarray]) -> float:
-        u, f = (np.concatenate([each.ravel() for each in images]) for images in (results, data))
+        u, f = (
+            np.concatenate([each.ravel() for each in images])[counted] for images in (results, data)
+        )
         if noise == "impulse":
-            return float(np.nanmean(np.abs(u - f)))
+            return float(np.mean(np.abs(u - f)))
         if noise == "poisson":
             u, f = _stabilised(u, offset), _stabilised(f, offset)
-        return math.sqrt(np.nanmean((u - f) ** 2))
+        return math.sqrt(np.mean((u - f) ** 2))
 
     return size
 
@@ -70,7 +73,7 @@ def _expected_size(energy: Energy, data: list[np.ndarray], size: Size) -> float:
 
 def _stabilised(image: np.ndarray, offset: float) -> np.ndarray:
     """The square root makes the variance of shot noise about the same at every intensity."""
-    return np.sqrt(np.maximum(image - offset, 0))
+    return np.asarray(np.sqrt(np.maximum(image - offset, 0)))
 
 
 def _median_filtered(image: np.ndarray) -> np.ndarray:

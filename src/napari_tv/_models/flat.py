@@ -26,7 +26,9 @@ def flat_solution(
         slope /= np.where(level > zero, level - zero, 1)
     elif noise == "impulse":  # pixels at the median take whatever slope balances the others
         slope, ties = np.sign(slope), level == f
-        slope -= ties * slope.sum(space, keepdims=True) / np.maximum(ties.sum(space, keepdims=True), 1)
+        slope -= (
+            ties * slope.sum(space, keepdims=True) / np.maximum(ties.sum(space, keepdims=True), 1)
+        )
 
     # Sum along the last axis what varies along it, and leave each row's mean to the other axes.
     p = np.empty((len(space), *f.shape))

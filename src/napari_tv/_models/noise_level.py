@@ -28,15 +28,20 @@ def noise_level(images: Iterable[np.ndarray]) -> float:
     return scale * math.sqrt(np.mean((sizes[sizes < _CUT * scale] / scale) ** 2)) / _KEPT_RMS
 
 
+def noisy_pixels(image: np.ndarray) -> np.ndarray:
+    """True but in constant regions, such as padding and saturation, and where data is missing."""
+    from scipy import ndimage
+
+    window = (1, *[3] * (image.ndim - 1))
+    constant = ndimage.maximum_filter(image, window) == ndimage.minimum_filter(image, window)
+    return np.asarray(~ndimage.maximum_filter(constant, window) & ~np.isnan(image))
+
+
 def _roughness(image: np.ndarray) -> np.ndarray:
-    """The differences, scaled to the noise's size, but none from padded or saturated regions."""
+    """The differences, scaled to the size of the noise."""
     rough = np.asarray(image, np.float64)
-    varies = np.zeros(rough.shape, bool)
+    rough = np.where(noisy_pixels(rough), rough, np.nan)
     for axis in range(max(rough.ndim - 2, 1), rough.ndim):
         order = min(rough.shape[axis] - 1, 2)
-        pairs = np.diff(np.moveaxis(rough, axis, 0), axis=0) != 0
-        varies = np.moveaxis(varies, axis, 0)
-        varies = varies[:-1] | varies[1:] | pairs
-        varies = np.moveaxis(varies[:-1] | varies[1:] if order == 2 else varies, 0, axis)
         rough = np.diff(rough, order, axis) / math.sqrt(math.comb(2 * order, order))
-    return rough[varies & np.isfinite(rough)]
+    return rough[~np.isnan(rough)]

@@ -32,7 +32,9 @@ class Monitor:
 
     def __init__(self, tol: float, max_iter: int | None, progress: Progress | None) -> None:
         self.tol = _checks.number("tol", tol, "not negative")
-        self.max_iter = _checks.count("max_iter", DEFAULT_MAX_ITER if max_iter is None else max_iter, 0)
+        self.max_iter = _checks.count(
+            "max_iter", DEFAULT_MAX_ITER if max_iter is None else max_iter, 0
+        )
         if progress is not None and not callable(progress):
             raise TypeError(f"progress must be a function of (done, gap), not {progress!r}")
         self.parts = 1
@@ -99,7 +101,11 @@ class Monitor:
         batch = min(max(_BATCH_WORK // math.prod(state.u.shape), 2), _BATCH_ITERATIONS)
         check, needed = state.iteration + _FIRST_CHECK, math.inf
         gap = state.measure.gap if state.measured else 1.0
-        while not self.stopped and state.iteration < max_iter and not (tol and state.measured and gap <= tol):
+        while (
+            not self.stopped
+            and state.iteration < max_iter
+            and not (tol and state.measured and gap <= tol)
+        ):
             state = steps.send(min(check, max_iter, state.iteration + batch) - state.iteration)
             k = state.iteration
             if k >= check or state.measured:

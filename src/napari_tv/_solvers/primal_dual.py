@@ -29,7 +29,10 @@ def zhu_chan(state: State) -> Steps:
         share = (0.5 - 5 / (15 + (step - 0.2) / 0.08)) / step  # u moves this far to f + div p
         sigma, tau = Schedule(step * 8 / bound), Schedule(share / (1 - share))
         it.backend.run(
-            [ascend(it.grid, p, u, it.regulariser, sigma), descend(it.grid, u, p, it.f, it.data, tau)],
+            [
+                ascend(it.grid, p, u, it.regulariser, sigma),
+                descend(it.grid, u, p, it.f, it.data, tau),
+            ],
             count,
         )
         state = state.after(count)
@@ -63,7 +66,7 @@ def pdhg(state: State) -> Steps:
 
 
 def _first_step(state: State) -> float:
-    """How far `u` has to go over how far `p` has: a typical gradient over the slope of `R` there."""
+    """How far `u` has to go over how far `p` has: a typical gradient over `R`'s slope there."""
     it = state.problem
     (total,) = it.backend.total(variation(it.grid, state.u))
     typical, regulariser = total / math.prod(it.grid.shape) or 1.0, it.regulariser

@@ -14,7 +14,7 @@ _ATTEMPTS = 256
 
 
 def sample(stack: Stack, channel: int, pixels: int) -> list[Frame]:
-    """About `pixels` pixels spread over a channel's frames. Flat and missing pieces are left out."""
+    """About `pixels` pixels spread over a channel's frames. Flat pieces are left out."""
     others, space = stack.frames_shape[1:], stack.frame_shape[1:]
     if math.prod(others) <= _CROPS and math.prod(others + space) <= pixels:
         frames = (stack.frame((channel, *index)) for index in np.ndindex(others))

@@ -35,7 +35,10 @@ class Stack:
         self.shape: tuple[int, ...] = tuple(self._source.shape)
         self.dtype = result_dtype(self._source.dtype)
         self.axes = parse_axes(axes, self.shape)
-        steps, sizes = parse_spacing(spacing, self.axes), dict(zip(self.axes, self.shape, strict=True))
+        steps, sizes = (
+            parse_spacing(spacing, self.axes),
+            dict(zip(self.axes, self.shape, strict=True)),
+        )
         present = [letter for letter in SPACE if letter in sizes]
         space = [letter for letter in present if sizes[letter] > 1] or present[-1:]
         self.spacing = tuple(steps[letter] for letter in space)
@@ -95,7 +98,7 @@ class Stack:
     def result(self) -> Any:
         """All outputs in the image's own arrangement, with its alpha."""
         if self._has_alpha:
-            alpha = (..., 3, *[slice(None)] * len(self.spacing))
+            alpha: tuple[Any, ...] = (..., 3, *[slice(None)] * len(self.spacing))
             self._arrange(self._result)[alpha] = self._arranged[alpha]
         return like(self._source, self._result)
 

@@ -93,12 +93,12 @@ class CpuBackend(Backend):
 
     def _sweep(self, stages: _Stages, table: np.ndarray, spans: list[Span]) -> None:
         """Run the spans side by side, the first on this thread."""
-        sweep, shape = compiled_sweep(), (stages.block, stages.depth)
+        sweep = compiled_sweep()
         others = []
         try:
             for span in spans[1:]:
-                others.append(self._pool.submit(sweep, table, *span, *shape))
-            sweep(table, *spans[0], *shape)
+                others.append(self._pool.submit(sweep, table, *span, stages.block, stages.depth))
+            sweep(table, *spans[0], stages.block, stages.depth)
         finally:  # even on Ctrl-C: the threads hold bare addresses
             for other in others:
                 other.result()

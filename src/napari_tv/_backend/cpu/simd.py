@@ -166,7 +166,9 @@ class Loop:
         inside = self.splat(_BIT(1) if zone is Zone.INTERIOR else self.row_inside(offset))
         if zone is not Zone.ROW_END:
             return inside
-        return self.b.and_(inside, self.lanes_below(self.b.add(x, _INT(offset[-1])), self.shape[-1]))
+        return self.b.and_(
+            inside, self.lanes_below(self.b.add(x, _INT(offset[-1])), self.shape[-1])
+        )
 
     def lanes_below(self, x: Register, size: Register) -> Register:
         """For each lane, whether `0 <= x + lane < size`."""

@@ -1,0 +1,54 @@
+"""The `napari-tv` command."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def main() -> None:
+    """Total variation image processing."""
+
+
+@app.command()
+def demo(
+    screenshot: Annotated[
+        Path | None, typer.Option(help="Save a picture of the window here, and close it.")
+    ] = None,
+) -> None:
+    """Open napari with a sample, the Denoise widget and its result.
+
+    With no display it runs on a virtual screen and saves napari-tv-demo.png.
+    """
+    if importlib.util.find_spec("napari") is None:
+        _fail("the demo needs napari and Qt: install this package with its extra, '.[all]'")
+    if screenshot is not None and not screenshot.parent.is_dir():
+        _fail(f"cannot save the screenshot: there is no folder {screenshot.parent}")
+    if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
+        raise typer.Exit(_on_virtual_screen(screenshot or Path("napari-tv-demo.png")))
+    from .._widgets.demo import show_demo
+
+    show_demo(screenshot)
+    if screenshot is not None:
+        typer.echo(f"Saved {screenshot}")
+
+
+def _on_virtual_screen(screenshot: Path) -> int:
+    if shutil.which("xvfb-run") is None:
+        _fail("there is no display, and no xvfb-run to make one: install xvfb and xauth")
+    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24"]
+    command = [sys.executable, "-m", "napari_tv", "demo", "--screenshot", str(screenshot)]
+    return subprocess.call(screen + command, env=os.environ | {"QT_QPA_PLATFORM": "xcb"})
+
+
+def _fail(message: str) -> NoReturn:
+    typer.echo(f"napari-tv: {message}", err=True)
+    raise typer.Exit(1)

@@ -1,0 +1,64 @@
+"""Synthetic fluorescence scenes, in photons for each pixel, and a camera to record them."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+NUCLEI_SPACING = (0.5, 0.125, 0.125)
+"""The voxel size of `nuclei`, in micrometres."""
+
+
+def cells(size: int = 512) -> np.ndarray:
+    """Spread cells with a nucleus, filaments that run out from it, and vesicles."""
+    rng = np.random.default_rng(7)
+    y, x = np.mgrid[:size, :size] / size
+    scene = np.full((size, size), 2.0)
+    for cy, cx, radius in [(0.27, 0.27, 0.21), (0.33, 0.75, 0.19), (0.74, 0.45, 0.23)]:
+        angle, distance = np.arctan2(y - cy, x - cx), np.hypot(y - cy, x - cx) / radius
+        outline = 1 + sum(0.3 / k**1.5 * np.cos(k * angle + rng.uniform(0, 7)) for k in range(2, 7))
+        body = distance < outline
+        nucleus = np.hypot((y - cy) / 0.33, (x - cx) / 0.42) < radius
+        filaments, vesicles = np.zeros((2, size, size))
+        along = np.linspace(0.3, 1.4, size) * radius
+        for heading in rng.uniform(0, 2 * np.pi, 16):
+            bearing = heading + rng.normal(0, 0.5) * along / radius
+            path = size * np.array([cy + along * np.sin(bearing), cx + along * np.cos(bearing)])
+            filaments[tuple(path.astype(int).clip(0, size - 1))] = 45
+        vesicles[rng.random((size, size)) < 6e-4] = 700
+        cytoplasm = (
+            22 - 10 * distance / outline + filaments + ndimage.gaussian_filter(vesicles, 1.2)
+        )
+        scene += body * np.where(nucleus, 48 + 7 * _texture(rng, scene.shape, 5), cytoplasm)
+    return np.asarray(ndimage.gaussian_filter(scene, 1.0))
+
+
+def nuclei(shape: tuple[int, int, int] = (32, 192, 192)) -> np.ndarray:
+    """Round nuclei with dark nucleoli, on voxels four times as deep as they are wide."""
+    rng = np.random.default_rng(3)
+    spacing = np.array(NUCLEI_SPACING)
+    position = np.moveaxis(np.indices(shape), 0, -1) * spacing
+    scene, taken = np.full(shape, 2.0), [np.full(3, np.inf)]
+    texture = 1 + 0.12 * _texture(rng, shape, 0.5 / spacing)
+    for centre in rng.uniform(0.15, 0.85, (60, 3)) * shape * spacing:
+        if np.linalg.norm(np.subtract(taken, centre), axis=1).min() > 6.5:
+            taken.append(centre)
+            inside = np.linalg.norm((position - centre) / rng.uniform(2.4, 3.3, 3), axis=-1) < 1
+            inside &= np.linalg.norm(position - centre - rng.normal(0, 0.6, 3), axis=-1) > 0.8
+            scene += inside * rng.uniform(12, 30) * texture
+    return np.asarray(ndimage.gaussian_filter(scene, np.array([0.35, 0.12, 0.12]) / spacing))
+
+
+def photograph(photons: np.ndarray, seed: int = 0) -> np.ndarray:
+    """A 16-bit camera: shot noise, 1.5 electrons of read noise, a gain of 4, an offset of 100."""
+    rng = np.random.default_rng(seed)
+    electrons = rng.poisson(photons) + rng.normal(0, 1.5, photons.shape)
+    return np.asarray(np.round(100 + 4 * electrons), np.uint16)
+
+
+def _texture(
+    rng: np.random.Generator, shape: tuple[int, ...], grain: float | np.ndarray
+) -> np.ndarray:
+    """A smooth random field of unit variance."""
+    field = ndimage.gaussian_filter(rng.normal(size=shape), grain)
+    return np.asarray(field / field.std())

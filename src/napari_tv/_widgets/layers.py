@@ -1,0 +1,74 @@
+"""Reading from a napari layer, and describing a new one that lies exactly over it."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from napari.layers import Image
+
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
+"""The data, keywords and type of a layer to be made."""
+
+_GEOMETRY = ("scale", "translate", "rotate", "shear")
+_LOOKS = (
+    "colormap",
+    "contrast_limits",
+    "gamma",
+    "blending",
+    "opacity",
+    "interpolation2d",
+    "interpolation3d",
+    "rendering",
+    "rgb",
+)
+
+
+def full_data(layer: Image) -> Any:
+    """The finest level, unread. Converting a multiscale layer's data would give the coarsest."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def voxel_sizes(layer: Image) -> list[float]:
+    """The length in the world of one step along each of the layer's axes, all in one unit."""
+    last = layer.units[-1]
+    factors = [
+        (1.0 * unit).m_as(last) if unit.is_compatible_with(last) else 1.0 for unit in layer.units
+    ]
+    steps = np.asarray(layer.affine.linear_matrix) @ layer.rotate @ _shear(layer) * layer.scale
+    return [float(f"{size:.12g}") for size in np.linalg.norm(steps.T * factors, axis=1)]
+
+
+def _shear(layer: Image) -> np.ndarray:
+    if np.ndim(layer.shear) == 2:
+        return np.asarray(layer.shear)
+    matrix = np.eye(layer.ndim)
+    matrix[np.triu_indices(layer.ndim, 1)] = layer.shear
+    return matrix
+
+
+@dataclass(frozen=True)
+class Source:
+    """A layer as it was when Run was pressed. It may be changed or deleted during the solve."""
+
+    name: str
+    data: Any
+    geometry: dict[str, Any]
+    looks: dict[str, Any]
+
+    @classmethod
+    def of(cls, layer: Image) -> Source:
+        geometry: dict[str, Any] = {name: np.array(getattr(layer, name)) for name in _GEOMETRY}
+        geometry |= {
+            "affine": np.array(layer.affine.affine_matrix),
+            "units": tuple(layer.units),
+            "axis_labels": tuple(layer.axis_labels),
+        }
+        looks = {name: copy.copy(getattr(layer, name)) for name in _LOOKS}
+        return cls(layer.name, full_data(layer), geometry, looks)
+
+    def image_layer(self, data: Any, suffix: str) -> LayerData:
+        """An image on the same pixels, displayed in the same way."""
+        return data, {"name": f"{self.name} {suffix}", **self.geometry, **self.looks}, "image"

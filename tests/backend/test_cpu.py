@@ -1,0 +1,93 @@
+"""Wavefronts, threads and the disk cache change nothing but the time."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.images import noisy
+
+import napari_tv as tv
+from napari_tv._backend.cpu import runner
+from napari_tv._backend.tracing import Grid, Kernel
+
+
+@Kernel
+def spread(x, out, u, back, forward):
+    axis = len(x.axes) - 2
+    out[x] = 0.5 * out[x] + 0.25 * (u[x.moved(axis, -back)] - u[x.moved(axis, forward)])
+
+
+@given(
+    shape=st.tuples(st.integers(1, 150), st.integers(1, 20)),
+    reaches=st.lists(st.sampled_from([(0, 1), (1, 0), (2, 1), (0, 0)]), min_size=3, max_size=3),
+    workers=st.integers(1, 5),
+    iterations=st.integers(1, 12),
+    block=st.integers(1, 60),
+)
+def test_any_schedule_gives_what_the_plain_order_gives(shape, reaches, workers, iterations, block):
+    grid, backend = Grid(shape, (1.0, 1.0)), runner.CpuBackend(workers)
+    arrays = list(np.random.default_rng(0).normal(size=(3, *shape)))
+    expected = [array.copy() for array in arrays]
+    for k in list(range(3)) * iterations:
+        (back, forward), padded = reaches[k], np.pad(expected[k - 1], [(2, 2), (0, 0)])
+        before, after = (padded[2 + step :][: shape[0]] for step in (-back, forward))
+        expected[k] = 0.5 * expected[k] + 0.25 * (before - after)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runner, "_THREAD_PIXELS", 1)
+        patch.setattr(runner, "_CACHE_BYTES", 1)
+        patch.setattr(runner, "_BLOCK_PIXELS", block)
+        calls = [spread(grid, arrays[k], arrays[k - 1], *reaches[k]) for k in range(3)]
+        backend.run(calls, iterations)
+    backend.close()
+    np.testing.assert_array_equal(arrays, expected)
+
+
+@pytest.mark.parametrize("shape", [(40_000,), (301, 203), (7, 130, 45)])
+@pytest.mark.parametrize("noise", ["gaussian", "poisson"])
+def test_the_result_does_not_depend_on_workers(shape, noise):
+    f = noisy(shape, noise)
+    one, *others = (tv.denoise(f, 0.5, noise=noise, backend="cpu", workers=n) for n in (1, 2, 7))
+    for other in others:
+        np.testing.assert_array_equal(other.image, one.image)
+        assert (other.report.energy, other.report.gap) == (one.report.energy, one.report.gap)
+
+
+def test_calls_from_several_threads_do_not_disturb_each_other():
+    images = [noisy((200, 200), seed=seed) for seed in range(6)]
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(lambda f: tv.denoise(f, 1).image, images))
+    np.testing.assert_array_equal(results, [tv.denoise(f, 1).image for f in images])
+
+
+def solve_in_new_process(preamble="", **environment):
+    code = (
+        f"{preamble}\nimport napari_tv as tv\nprint(tv.denoise([0, 9], 1, tol=1e-5).image.round(1))"
+    )
+    environment = os.environ | {"NUMBA_DEBUG_CACHE": "1"} | environment
+    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert output.endswith("[1. 8.]\n")
+    return output
+
+
+def test_compiled_code_is_reused_and_a_damaged_cache_is_survived(tmp_path):
+    assert "data saved" in solve_in_new_process(NUMBA_CACHE_DIR=str(tmp_path))
+    second = solve_in_new_process(NUMBA_CACHE_DIR=str(tmp_path))
+    assert "data loaded" in second
+    assert "data saved" not in second
+    for file in tmp_path.rglob("*.nbc"):
+        file.write_bytes(b"damaged")
+    assert "data loaded" not in solve_in_new_process(NUMBA_CACHE_DIR=str(tmp_path))
+
+
+def test_it_runs_where_nothing_can_be_written():
+    read_only = (  # permission bits would not stop root
+        "import tempfile\n"
+        "def refuse(*args, **kwargs): raise PermissionError\n"
+        "tempfile.TemporaryFile = refuse"
+    )
+    assert "[cache]" not in solve_in_new_process(read_only)

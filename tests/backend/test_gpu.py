@@ -1,0 +1,187 @@
+"""All that can be shown of the GPU backend without a GPU.
+
+The cases come from the package's own tables and the kernels from its modules, so a new model
+is covered at once, and a kernel that no case reaches fails `test_every_kernel_is_reached`.
+"""
+
+import functools
+import importlib
+import itertools
+import logging
+import pkgutil
+import sys
+from types import ModuleType
+
+import numpy as np
+import pytest
+from support import cupy_stand_in
+from support.images import noisy
+
+import napari_tv as tv
+from napari_tv._backend.tracing import Kernel
+from napari_tv._models.energy import MODELS, NOISES, SOLVERS
+
+ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+LAYOUTS = {
+    "1-D": ((300,), np.float32, {}),
+    "2-D": ((11, 37), np.float32, {}),
+    "3-D": ((4, 9, 7), np.float32, {"spacing": (3, 1, 1)}),
+    "colour": ((9, 10, 3), np.float64, {}),
+    "missing": ((11, 37), np.float32, {}),
+}
+
+
+def denoising(layout, **options):
+    shape, dtype, geometry = LAYOUTS[layout]
+    f = noisy(shape, options.get("noise")).astype(dtype)
+    if layout == "missing":
+        f[3:5, 5:9] = np.nan
+    return functools.partial(tv.denoise, f, 0.7, tol=0, max_iter=20, **geometry, **options)
+
+
+CASES = {
+    f"denoise-{model}-{noise}-{layout}": denoising(layout, model=model, noise=noise)
+    for model, noise, layout in itertools.product(MODELS, NOISES, LAYOUTS)
+} | {f"denoise-{solver}": denoising("2-D", solver=solver) for solver in SOLVERS}
+
+
+@functools.cache
+def emulate(case):
+    """A case's result on the stand-in, and the kernels that it launched."""
+    cupy_stand_in.launched.clear()
+    return CASES[case](backend="gpu"), dict(cupy_stand_in.launched)
+
+
+@pytest.fixture
+def sources(cupy):
+    return {code: options for case in CASES for code, options in emulate(case)[1].items()}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_cuda_text_agrees_with_numba(cupy, case):
+    gpu, cpu = emulate(case)[0], CASES[case](backend="cpu")
+    assert (gpu.report.backend, cpu.report.backend) == ("gpu", "cpu")
+    assert gpu.image.dtype == cpu.image.dtype
+    close = 2000 * float(np.finfo(cpu.image.dtype).eps)
+    np.testing.assert_allclose(gpu.image, cpu.image, rtol=close, atol=close)
+    assert gpu.report.energy == pytest.approx(cpu.report.energy, rel=close)
+    assert gpu.report.gap == pytest.approx(cpu.report.gap, abs=close)
+
+
+def test_every_solving_function_has_cases():
+    public = [getattr(tv, name) for name in tv.__all__]
+    solving = {f for f in public if "backend" in (getattr(f, "__kwdefaults__", None) or ())}
+    assert solving == {case.func for case in CASES.values()}
+
+
+def test_every_kernel_is_reached(sources):
+    modules = [m.name for m in pkgutil.walk_packages(tv.__path__, "napari_tv.")]
+    members = [
+        member
+        for name in modules
+        if "_widgets" not in name
+        for member in vars(importlib.import_module(name)).values()
+    ]
+    kernels = {member.function.__name__ for member in members if isinstance(member, Kernel)}
+    assert kernels == {code.split()[1] for code in sources}
+
+
+def nvrtc_compile(code, options, architecture):
+    from cuda.bindings import nvrtc
+
+    def fetch(size, read):
+        buffer = b" " * size(program)[1]
+        read(program, buffer)
+        return buffer
+
+    _, program = nvrtc.nvrtcCreateProgram(code.encode(), b"kernel.cu", 0, [], [])
+    flags = [flag.encode() for flag in (*options, "-ftz=true", f"-arch=sm_{architecture}")]
+    (status,) = nvrtc.nvrtcCompileProgram(program, len(flags), flags)
+    assert status == 0, fetch(nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetProgramLog).decode()
+    ptx = fetch(nvrtc.nvrtcGetPTXSize, nvrtc.nvrtcGetPTX).decode()
+    binary = fetch(nvrtc.nvrtcGetCUBINSize, nvrtc.nvrtcGetCUBIN)
+    nvrtc.nvrtcDestroyProgram(program)
+    return ptx, binary
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="NVRTC does not exist for macOS")
+def test_every_kernel_compiles_under_nvrtc(sources):
+    """Each kernel for every architecture, and each of its variants for one of them in turn."""
+    seen, turn = set(), itertools.cycle(ARCHITECTURES)
+    for code, options in sources.items():
+        name = code.split()[1]
+        for architecture in [next(turn)] if name in seen else ARCHITECTURES:
+            ptx, binary = nvrtc_compile(code, options, architecture)
+            assert binary.startswith(b"\x7fELF")
+            assert ".local" not in ptx
+            assert "using real = double" in code or ".f64" not in ptx  # slow on most cards
+        seen.add(name)
+
+
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("AT(a, threadIdx.x + 1) = 1;", "out of bounds"),
+        ("AT(a, 0) = threadIdx.x;", "order of threads"),
+    ],
+)
+def test_the_stand_in_catches_faults(cupy, statement, message):
+    code = f'extern "C" __global__ void faulty(float* a) {{ {statement} }}\n'
+    kernel = cupy.RawModule(code=code).get_function("faulty")
+    with pytest.raises(RuntimeError, match=message):
+        kernel((1,), (4,), (cupy.zeros(4, np.float32),))
+
+
+def test_threads_stride_over_a_grid_larger_than_the_launch(cupy, monkeypatch):
+    monkeypatch.setattr("napari_tv._backend.gpu.runner._MOST_BLOCKS", 1)
+    monkeypatch.setattr("napari_tv._backend.gpu.runner._MOST_SUMMING_BLOCKS", 2)
+    solve = functools.partial(tv.denoise, noisy((3, 19, 70)), 1, tol=0, max_iter=5)
+    gpu, cpu = solve(backend="gpu"), solve(backend="cpu")
+    np.testing.assert_allclose(gpu.image, cpu.image, atol=1e-4)
+    assert gpu.report.energy == pytest.approx(cpu.report.energy)
+
+
+def test_a_cupy_array_gives_a_cupy_array_and_auto_uses_the_gpu(cupy):
+    f = noisy((12, 14))
+    result = tv.denoise(cupy.asarray(f))
+    assert isinstance(result.image, cupy.ndarray)
+    assert result.report.backend == "gpu"
+    np.testing.assert_allclose(result.image.get(), tv.denoise(f, backend="cpu").image, atol=1e-3)
+
+
+def test_the_image_comes_back_from_the_device_only_once(cupy, monkeypatch):
+    sizes, get = [], cupy.ndarray.get
+    monkeypatch.setattr(cupy.ndarray, "copy", lambda self: cupy.ndarray(get(self)))
+    monkeypatch.setattr(cupy.ndarray, "get", lambda self: sizes.append(self.shape) or get(self))
+    tv.denoise(noisy((12, 14)), 1, backend="gpu", solver="pdhg")
+    assert [shape for shape in sizes if np.prod(shape) > 3] == [(1, 12, 14)]
+
+
+def without_device():
+    def fail(*args, **kwargs):
+        raise RuntimeError("cudaErrorNoDevice")
+
+    module = ModuleType("cupy")
+    module.asarray = fail
+    return module
+
+
+@pytest.mark.parametrize(
+    ("module", "reason"), [(None, "CuPy is not installed"), (without_device(), "cudaErrorNoDevice")]
+)
+def test_without_a_gpu_asking_for_it_is_an_error_and_auto_falls_back(
+    install_cupy, caplog, module, reason
+):
+    install_cupy(module)
+    with pytest.raises(ValueError, match=f"backend='gpu' cannot be used.*{reason}"):
+        tv.denoise([0, 1], 1, backend="gpu")
+    with caplog.at_level(logging.INFO, "napari_tv"):
+        assert tv.denoise([0, 1], 1).report.backend == "cpu"
+    assert reason in caplog.text
+
+
+def test_a_job_too_large_for_the_gpu(cupy, monkeypatch):
+    monkeypatch.setattr(cupy.cuda.runtime, "memGetInfo", lambda: (100, 2**30))
+    with pytest.raises(MemoryError, match="backend='cpu'"):
+        tv.denoise(noisy((9, 9)), 1, backend="gpu")
+    assert tv.denoise(noisy((9, 9)), 1).report.backend == "cpu"

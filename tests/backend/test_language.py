@@ -1,0 +1,99 @@
+"""What the kernel language computes, and what it refuses."""
+
+import math
+
+import numpy as np
+import pytest
+
+from napari_tv._backend.gpu.runner import GpuBackend
+from napari_tv._backend.tracing import Grid, Kernel, Schedule
+from napari_tv._backend.values import KernelError, log, sqrt, where
+
+GRID = Grid((3, 21), (1.0, 1.0))
+
+
+@pytest.fixture(params=["cpu", "gpu"])
+def backend(request, cpu, cupy):
+    return cpu if request.param == "cpu" else GpuBackend(cupy)
+
+
+@Kernel
+def logarithm(x, u):
+    u[x] = log(u[x])
+
+
+@Kernel
+def mixture(x, out, u):
+    far = u[x.moved(0, -2).moved(1, 11)]
+    out[x] = where(u[x] > 0.5, -sqrt(u[x]) / 3, abs(1 - u[x] ** 3)) + far
+
+
+@Kernel
+def accumulate(x, u, step):
+    u[x] = 2 * u[x]
+    u[x] = u[x] + step
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_logarithm_is_right_to_rounding(backend, dtype):
+    values = np.r_[
+        np.geomspace(1e-37, 1e37, 999), 1 + np.linspace(-1e-3, 1e-3, 99), 0, np.inf, -1, np.nan
+    ]
+    values, grid = values.astype(dtype), Grid(values.shape, (1.0,))
+    u = backend.upload(values, grid, dtype)
+    backend.run([logarithm(grid, u)])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(
+            backend.download(u), np.log(values), rtol=4 * np.finfo(dtype).eps
+        )
+
+
+def test_arithmetic_and_reads_beyond_the_grid(backend):
+    values = np.random.default_rng(0).random(GRID.shape)
+    out = backend.zeros((), GRID, float)
+    backend.run([mixture(GRID, out, backend.upload(values, GRID, float))])
+    expected = np.where(values > 0.5, -np.sqrt(values) / 3, abs(1 - values**3))
+    expected[2:, :-11] += values[:-2, 11:]
+    np.testing.assert_allclose(backend.download(out), expected, atol=1e-15)
+
+
+def test_a_schedule_and_reading_back_what_was_written(backend):
+    u = backend.zeros((), GRID, float)
+    backend.run([accumulate(GRID, u, Schedule(np.array([1.0, 0.0, 1.0, 1.0])))], 4)
+    assert (backend.download(u) == 0b1011).all()
+
+
+def write(x, u, value):
+    u[x] = value
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (lambda x, u, v: write(x, u, 1 if u[x] > 0 else 0), "cannot branch"),
+        (lambda x, u, v: write(x, u, max(u[x], v[x])), "cannot branch"),
+        (lambda x, u, v: write(x, u, math.sqrt(u[x])), "no numbers to give to math"),
+        (lambda x, u, v: write(x, u, u[x] ** 0.5), "whole powers"),
+        (lambda x, u, v: write(x, u, u[x] * math.inf), "finite"),
+        (lambda x, u, v: write(x, u, u[x] * (u[x] > 0)), "condition"),
+        (lambda x, u, v: write(x, u, where(u[x], 1, 0)), "condition"),
+        (lambda x, u, v: write(x.moved(0, 1), u, 0), "only to its own pixel"),
+        (lambda x, u, v: write(x, u, u[x.moved(0, 1)]), "race"),
+        (lambda x, u, v: (u[x],), "only scalars"),
+    ],
+)
+def test_what_cannot_be_compiled_is_refused_in_words(body, message):
+    with pytest.raises(KernelError, match=message):
+        Kernel(body)(GRID, *np.zeros((2, 1, *GRID.shape)))
+
+
+def test_a_race_through_an_alias_is_refused():
+    u = np.zeros(GRID.shape)
+    with pytest.raises(KernelError, match="race"):
+        mixture(GRID, u, u)
+
+
+@pytest.mark.parametrize("other", [np.zeros((3, 20)), np.zeros(GRID.shape, np.float32), [1.0]])
+def test_arguments_that_do_not_fit_are_refused(other):
+    with pytest.raises(KernelError, match=r"does not lie on|cannot take"):
+        mixture(GRID, np.zeros(GRID.shape), other)

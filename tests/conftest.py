@@ -1,0 +1,40 @@
+import os
+import sys
+
+import pytest
+from hypothesis import settings
+from support import cupy_stand_in
+
+from napari_tv._backend.cpu.runner import CpuBackend
+from napari_tv._backend.gpu.probe import why_unusable
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+if sys.platform == "linux":
+    os.environ["QT_QPA_PLATFORM"] = "xcb"  # offscreen Qt cannot draw an image
+
+
+@pytest.fixture
+def install_cupy(monkeypatch):
+    """Put a module in CuPy's place. None makes it absent."""
+
+    def install(module):
+        monkeypatch.setitem(sys.modules, "cupy", module)
+        why_unusable.cache_clear()
+        return module
+
+    yield install
+    why_unusable.cache_clear()
+
+
+@pytest.fixture
+def cupy(install_cupy):
+    return install_cupy(cupy_stand_in)
+
+
+@pytest.fixture(scope="session")
+def cpu():
+    backend = CpuBackend(workers=2)
+    yield backend
+    backend.close()

@@ -1,0 +1,1 @@
+"""Independent oracles and stand-ins for the tests."""

@@ -1,0 +1,102 @@
+"""The package as a whole: its layers, its manifest, its wheel and its command."""
+
+import ast
+import doctest
+import os
+import re
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import imageio.v3 as iio
+import pytest
+from npe2 import PluginManifest
+
+import napari_tv as tv
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "src" / "napari_tv"
+LAYERS = [
+    "__main__",
+    "_cli",
+    "_widgets",
+    "_phantoms",
+    "_models",
+    "_stacks",
+    "_solvers",
+    "_backend",
+    "_checks",
+]
+
+
+def imports(path):
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down_and_only_widgets_know_napari():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for name in imports(path):
+            top, *inner = name.split(".")
+            if top == "napari_tv":
+                assert LAYERS.index(inner[0]) >= LAYERS.index(layer), f"{path} imports {name}"
+            assert layer == "_widgets" or top not in ("napari", "qtpy", "magicgui"), path
+            assert not top.startswith(("PyQt", "PySide")), path
+
+
+def test_scripting_loads_no_gui_and_no_cupy():
+    code = "import sys, napari_tv; napari_tv.denoise([0, 1], 1, backend='cpu'); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"napari", "qtpy", "magicgui", "cupy"} & set(loaded)
+
+
+def test_the_manifest_is_valid_and_every_command_loads():
+    assert (ROOT / "napari.yaml").resolve() == PACKAGE.resolve() / "napari.yaml"
+    manifest = PluginManifest.from_file(PACKAGE / "napari.yaml")
+    manifest.validate_imports()
+    real_menus = {f"napari/layers/{name}" for name in ("filter", "segment", "register")}
+    assert set(manifest.contributions.menus) <= real_menus
+
+
+@pytest.mark.parametrize("name", [name for name in tv.__all__ if name.islower()])
+def test_docstring_examples(name):
+    (examples,) = doctest.DocTestFinder().find(getattr(tv, name), globs={})
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert attempted
+    assert not failed
+
+
+def test_the_code_in_the_docs_runs():
+    pages = [
+        page.read_text(encoding="utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    ]
+    scripts = ["\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)) for page in pages]
+    assert any(scripts)
+    for script in scripts:
+        exec(script, {})
+
+
+def test_the_demo_runs_from_a_wheel_outside_the_checkout_with_no_display(tmp_path):
+    def python(*arguments, **options):
+        return subprocess.check_output(
+            [sys.executable, *arguments], cwd=tmp_path, text=True, **options
+        )
+
+    python("-m", "build", "--no-isolation", "--outdir", "dist", str(ROOT))
+    (wheel,) = tmp_path.glob("dist/*.whl")
+    python("-m", "pip", "install", "--no-deps", "--no-index", "--target", "site", str(wheel))
+    environment = {k: v for k, v in os.environ.items() if not k.endswith("DISPLAY")}
+    environment["PYTHONPATH"] = str(tmp_path / "site")
+    found = python("-c", "import napari_tv; print(napari_tv.__file__)", env=environment)
+    assert Path(found.strip()).is_relative_to(tmp_path)
+    picture = [] if sys.platform == "linux" else ["--screenshot", "napari-tv-demo.png"]
+    python("-m", "napari_tv", "demo", *picture, env=environment, timeout=300)
+    red, green = iio.imread(tmp_path / "napari-tv-demo.png").astype(int).transpose(2, 0, 1)[:2]
+    assert (green > red + 50).mean() > 0.02  # the cells were drawn

@@ -1,0 +1,28 @@
+import pytest
+
+
+@pytest.fixture
+def viewer(qtbot):
+    import napari
+
+    viewer = napari.Viewer()
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def panel(viewer):
+    return viewer.window.add_plugin_dock_widget("napari-tv", "Denoise")[1]
+
+
+@pytest.fixture
+def run(qtbot, viewer):
+    """Click Run, wait for the end, and return the new layers."""
+
+    def run(panel):
+        before = len(viewer.layers)
+        panel.run_button.native.click()
+        qtbot.waitUntil(lambda: not panel.busy, timeout=120_000)
+        return list(viewer.layers)[before:]
+
+    return run
