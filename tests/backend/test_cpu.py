@@ -39,6 +39,7 @@ def test_any_schedule_gives_what_the_plain_order_gives(shape, reaches, workers, 
         expected[k] = 0.5 * expected[k] + 0.25 * (before - after)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(runner, "_THREAD_PIXELS", 1)
+        patch.setattr(runner, "_BAND_ROWS", iterations)
         patch.setattr(runner, "_CACHE_BYTES", 1)
         patch.setattr(runner, "_BLOCK_PIXELS", block)
         calls = [spread(grid, arrays[k], arrays[k - 1], *reaches[k]) for k in range(3)]

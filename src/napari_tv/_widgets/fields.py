@@ -63,11 +63,12 @@ class Form(Container[Any]):
 
     def fill(self, widgets: Iterable[Widget]) -> None:
         self.clear()
-        for widget in widgets:
-            self.append(widget)
-            if (row := widget.native.parent()) is not self.native:  # a check box has no label
-                label = row.findChild(QLabel, options=Qt.FindChildOption.FindDirectChildrenOnly)
-                label.setMinimumWidth(label.fontMetrics().horizontalAdvance("Axis 0 (20480)"))
+        self.extend(widgets)
+        for row in self.native.children():
+            for label in row.findChildren(
+                QLabel, options=Qt.FindChildOption.FindDirectChildrenOnly
+            ):
+                label.setMinimumWidth(label.fontMetrics().horizontalAdvance("Axis 0 (2048) "))
 
 
 class Row(Container[Any]):

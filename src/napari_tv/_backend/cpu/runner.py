@@ -4,7 +4,7 @@ Threads come from a plain pool and run code that has released the GIL. Numba's o
 is avoided: napari uses it on the GUI thread, and its `workqueue` layer aborts the process when
 entered twice.
 
-Each thread takes a band of rows. Near a border between bands a stage would need the other
+Threads take bands of rows. Near a border between bands a stage would need the other
 thread's results, so the bands narrow from stage to stage, and the seams are filled afterwards:
 
     stage 0  aaaaaaaaaabbbbbbbbbb
@@ -16,10 +16,12 @@ Threads thus meet twice in many iterations, and their number does not change the
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -36,10 +38,11 @@ _BLOCK_PIXELS = 4096  # enough for one call to hide its overhead
 _CACHE_BYTES = 400_000  # what a wavefront should stay within: a core's second-level cache
 _MIN_DEPTH = 4  # iterations in a wavefront when even these overflow into the shared cache
 _THREAD_PIXELS = 100_000  # pixels times stages that are worth waking a thread for
-_SEAM_SHARE = 4  # a seam may grow to one part in this many of a band
+_SEAM_SHARE = 4  # seams too few to occupy all threads are kept to this fraction of a band
 
-Span = tuple[np.ndarray, np.ndarray]
-"""The first and last row for each stage."""
+_BANDS_EACH = 8
+_BAND_ROWS = 128  # a shorter band gains too little from the cache to be worth adding
+_COPY_PIXELS = 1_000_000  # worth a thread, as fresh memory is slow to fill
 
 
 class CpuBackend(Backend):
@@ -54,7 +57,10 @@ class CpuBackend(Backend):
 
     def upload(self, array: np.ndarray, grid: Grid, dtype: DTypeLike) -> np.ndarray:
         copy = allocate(array.shape[: -len(grid.shape)], grid.shape, np.dtype(dtype), np.empty)
-        copy[...] = array
+        pieces = max(min(self.workers, array.size // _COPY_PIXELS), 1)
+        axis = sweep_axis(len(grid.shape)) - len(grid.shape)
+        split = (np.array_split(each, pieces, axis) for each in (copy, array))
+        self._share(np.copyto, list(zip(*split, strict=True)))
         return copy
 
     def download(self, array: np.ndarray) -> np.ndarray:
@@ -76,10 +82,10 @@ class CpuBackend(Backend):
 
     def _execute(self, stages: _Stages) -> None:
         rows, count = stages.rows, len(stages.table)
-        bands = min(self.workers, stages.most_bands)
+        bands = self._bands(stages)
         borders = [rows * k // bands for k in range(1, bands)]
-        batch = count if bands == 1 else max(rows // bands // _SEAM_SHARE // stages.spread, 1)
-        batches = -(-count // batch)
+        widest_seam = rows // bands // (1 if bands > self.workers else _SEAM_SHARE)
+        batches = -(-count // max(widest_seam // stages.spread, 1)) if borders else 1
         for start, stop in itertools.pairwise(count * k // batches for k in range(batches + 1)):
             table = stages.table[start:stop]
             before = table[:, LAG] - table[0, LAG]
@@ -87,21 +93,33 @@ class CpuBackend(Backend):
             seams = [(border - before, border + after) for border in borders]
             firsts = [np.zeros_like(before), *(last for _, last in seams)]
             lasts = [*(first for first, _ in seams), np.full_like(before, rows)]
-            self._sweep(stages, table, list(zip(firsts, lasts, strict=True)))
-            if seams and len(table) > 1:
-                self._sweep(stages, table, seams)
+            sweep = functools.partial(compiled_sweep(), table, stages.block, stages.depth)
+            self._share(sweep, list(zip(firsts, lasts, strict=True)))
+            if len(table) > 1:
+                self._share(sweep, seams)
 
-    def _sweep(self, stages: _Stages, table: np.ndarray, spans: list[Span]) -> None:
-        """Run the spans side by side, the first on this thread."""
-        sweep = compiled_sweep()
-        others = []
+    def _bands(self, stages: _Stages) -> int:
+        """One band for each thread; on large images several, so that none waits for a slow core."""
+        bands = min(self.workers, stages.most_bands)
+        several = min(_BANDS_EACH * self.workers, stages.rows // _BAND_ROWS, stages.most_bands)
+        return several if 1 < bands < several // 2 else bands
+
+    def _share(self, task: Callable[..., object], arguments: Sequence[tuple[Any, ...]]) -> None:
+        """Run `task` on each of `arguments`. Threads, this one too, take the next when free."""
+        queue = iter(arguments)
+
+        def work() -> None:
+            for each in queue:
+                task(*each)
+
+        helpers = []
         try:
-            for span in spans[1:]:
-                others.append(self._pool.submit(sweep, table, *span, stages.block, stages.depth))
-            sweep(table, *spans[0], stages.block, stages.depth)
+            for _ in range(min(self.workers, len(arguments)) - 1):
+                helpers.append(self._pool.submit(work))
+            work()
         finally:  # even on Ctrl-C: the threads hold bare addresses
-            for other in others:
-                other.result()
+            for helper in helpers:
+                helper.result()
 
 
 class _Stages:

@@ -40,7 +40,7 @@ def _call(context: Any, function: Any, layout: Any, scalars: Any, sums: Any, a: 
     return numba.void(*[numba.int64] * 6), write
 
 
-def _sweep(stages: np.ndarray, first: np.ndarray, last: np.ndarray, block: int, depth: int) -> None:
+def _sweep(stages: np.ndarray, block: int, depth: int, first: np.ndarray, last: np.ndarray) -> None:
     """Run stage `s` on rows `first[s]` to `last[s]`, with `depth` stages in each wavefront."""
     for leader in range(0, len(stages), depth):
         end = min(leader + depth, len(stages))
@@ -58,5 +58,5 @@ def _sweep(stages: np.ndarray, first: np.ndarray, last: np.ndarray, block: int, 
 @functools.cache
 def compiled_sweep() -> Any:
     """`_sweep` as machine code that releases the GIL."""
-    signature = "void(int64[:, ::1], int64[::1], int64[::1], int64, int64)"
+    signature = "void(int64[:, ::1], int64, int64, int64[::1], int64[::1])"
     return cached(functools.partial(numba.njit, signature, nogil=True), _sweep)
