@@ -29,7 +29,8 @@ def install_cupy(monkeypatch):
 
 
 @pytest.fixture
-def cupy(install_cupy):
+def cupy(install_cupy, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupyx.scipy", cupy_stand_in)
     return install_cupy(cupy_stand_in)
 
 

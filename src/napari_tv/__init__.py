@@ -12,16 +12,29 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from ._models.denoise import ImageResult, denoise
+    from ._models.noise import NoiseEstimate, estimate_noise
+    from ._models.tensors import denoise_tensors
     from ._solvers.report import ConvergenceWarning, Report
 
 __version__ = "0.1.0"
-__all__ = ["ConvergenceWarning", "ImageResult", "Report", "denoise"]
+__all__ = [
+    "ConvergenceWarning",
+    "ImageResult",
+    "NoiseEstimate",
+    "Report",
+    "denoise",
+    "denoise_tensors",
+    "estimate_noise",
+]
 
 _HOMES = {
     "ConvergenceWarning": "._solvers.report",
     "ImageResult": "._models.denoise",
+    "NoiseEstimate": "._models.noise",
     "Report": "._solvers.report",
     "denoise": "._models.denoise",
+    "denoise_tensors": "._models.tensors",
+    "estimate_noise": "._models.noise",
 }
 
 

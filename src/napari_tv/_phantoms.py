@@ -1,4 +1,4 @@
-"""Synthetic fluorescence scenes, in photons for each pixel, and a camera to record them."""
+"""Synthetic scenes and their noise. Fluorescence is in photons for each pixel."""
 
 from __future__ import annotations
 
@@ -62,3 +62,23 @@ def _texture(
     """A smooth random field of unit variance."""
     field = ndimage.gaussian_filter(rng.normal(size=shape), grain)
     return np.asarray(field / field.std())
+
+
+def fibres(size: int = 64) -> np.ndarray:
+    """2×2 diffusion tensors, indexed Y then X: a ring and a straight bundle in isotropic tissue."""
+    y, x = np.mgrid[:size, :size] / (size - 1) - 0.5
+    field = np.tile(0.6 * np.eye(2), (size, size, 1, 1))
+    radius = np.hypot(y, x)
+    for inside, direction in [
+        (abs(radius - 0.33) < 0.09, np.stack([x, -y], axis=-1) / radius.clip(0.01)[..., None]),
+        (abs(y - 0.4 * x) < 0.08, np.broadcast_to([0.37, 0.93], (size, size, 2))),
+    ]:
+        along = direction[inside]
+        field[inside] = 0.3 * np.eye(2) + 1.4 * along[:, :, None] * along[:, None, :]
+    return field
+
+
+def disturb(field: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:
+    """Add symmetric Gaussian noise, with the standard deviation `sigma` on the diagonal."""
+    noise = np.random.default_rng(seed).normal(0, sigma, field.shape)
+    return np.asarray(field + (noise + noise.swapaxes(-2, -1)) / 2)

@@ -19,7 +19,10 @@ from support.images import noisy
 
 import napari_tv as tv
 from napari_tv._backend.tracing import Kernel
-from napari_tv._models.energy import MODELS, NOISES, SOLVERS
+from napari_tv._models.energy import MODELS
+from napari_tv._models.posing import SOLVERS
+from napari_tv._models.tensors import TENSOR_MODELS
+from napari_tv._phantoms import disturb
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 LAYOUTS = {
@@ -39,10 +42,25 @@ def denoising(layout, **options):
     return functools.partial(tv.denoise, f, 0.7, tol=0, max_iter=20, **geometry, **options)
 
 
-CASES = {
-    f"denoise-{model}-{noise}-{layout}": denoising(layout, model=model, noise=noise)
-    for model, noise, layout in itertools.product(MODELS, NOISES, LAYOUTS)
-} | {f"denoise-{solver}": denoising("2-D", solver=solver) for solver in SOLVERS}
+def tensors(model, shape):
+    field = disturb(np.ones(shape), 0.5).astype(np.float32)
+    return functools.partial(tv.denoise_tensors, field, 0.3, model=model, tol=0, max_iter=20)
+
+
+def denoising_cases():
+    """Every model on every layout and with every noise, and `tv` with every pair of the two."""
+    for model, spec in MODELS.items():
+        for noise, layout in itertools.product(spec.noises, LAYOUTS):
+            if model == "tv" or noise == "gaussian" or layout == "2-D":
+                yield f"{model}-{noise}-{layout}", denoising(layout, model=model, noise=noise)
+    for solver in SOLVERS:
+        yield solver, denoising("2-D", solver=solver)
+    yield "refine", denoising("2-D", refine=1)
+    for model, shape in itertools.product(TENSOR_MODELS, [(5, 6, 2, 2), (3, 4, 5, 3, 3)]):
+        yield f"tensors-{model}-{shape[-1]}", tensors(model, shape)
+
+
+CASES = dict(denoising_cases())
 
 
 @functools.cache
@@ -65,7 +83,7 @@ def test_the_cuda_text_agrees_with_numba(cupy, case):
     close = 2000 * float(np.finfo(cpu.image.dtype).eps)
     np.testing.assert_allclose(gpu.image, cpu.image, rtol=close, atol=close)
     assert gpu.report.energy == pytest.approx(cpu.report.energy, rel=close)
-    assert gpu.report.gap == pytest.approx(cpu.report.gap, abs=close)
+    assert gpu.report.gap == (cpu.report.gap and pytest.approx(cpu.report.gap, abs=close))
 
 
 def test_every_solving_function_has_cases():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import kl_div
 from support.oracle import differences
 
-from napari_tv._backend.kernels import data_terms, regularisers
+from napari_tv._backend.kernels import data_terms, first_order
 from napari_tv._backend.kernels.operators import divergence, dot, gradient, gradient_bound
 from napari_tv._backend.tracing import Grid, Kernel
 
@@ -24,8 +24,8 @@ def grids(draw):
 
 @Kernel
 def differentiate(x, g, d, u, p):
-    g[x] = gradient(u, x)
-    d[x] = divergence(p, x)
+    g[x] = gradient(u)[x]
+    d[x] = divergence(p)[x]
 
 
 @given(grids(), seeds)
@@ -58,18 +58,18 @@ def huber_prox(g, t, epsilon=0.7):
 
 
 PRIMAL_PROX = {
-    regularisers.TotalVariation: lambda g, t: shrink(g, t, (0, 1)),
-    regularisers.Anisotropic: lambda g, t: shrink(g, t, 1),
-    regularisers.Huber: huber_prox,
-    regularisers.Tikhonov: lambda g, t: g / (1 + t),
+    first_order.TotalVariation: lambda g, t: shrink(g, t, (0, 1)),
+    first_order.Anisotropic: lambda g, t: shrink(g, t, 1),
+    first_order.Huber: huber_prox,
+    first_order.Tikhonov: lambda g, t: g / (1 + t),
 }
 
 
-@pytest.mark.parametrize("kind", regularisers.Regulariser.__subclasses__())
+@pytest.mark.parametrize("kind", PRIMAL_PROX)
 @pytest.mark.parametrize("entries", [(1, 1), (2, 3)])
 @given(weight=scales, sigma=scales, seed=seeds)
 def test_moreau_and_fenchel_identities(cpu, kind, entries, weight, sigma, seed):
-    regulariser = kind(weight, 0.7) if kind is regularisers.Huber else kind(weight)
+    regulariser = kind(weight, 0.7) if kind is first_order.Huber else kind(weight)
     start = np.random.default_rng(seed).normal(0, weight, (*entries, *POINTS.shape))
     p, fenchel = np.empty_like(start), np.empty(POINTS.shape)
     cpu.run([dual_step(POINTS, p, fenchel, start, regulariser, sigma)])

@@ -8,9 +8,18 @@ from support.images import noisy
 from support.oracle import Denoising
 
 import napari_tv as tv
-from napari_tv._models.energy import MODELS, NOISES, SOLVERS
+from napari_tv._models.energy import MODELS
+from napari_tv._models.posing import SOLVERS
 
 ORACLE_ERROR = 2e-7
+NOISES = ["gaussian", "impulse", "poisson"]  # mixed is gaussian on other data
+SECOND = {"weight2": 1.5, "epsilon": 0.5, "beta": 0.7}
+CONVEX = [
+    (model, noise)
+    for model, spec in MODELS.items()
+    for noise in NOISES
+    if noise in spec.noises and model != "tv-stokes"
+]
 LAYOUTS = {
     "1-D": ((60,), {}),
     "2-D": ((17, 21), {}),
@@ -30,16 +39,23 @@ def check(f, options, oracle=None, tol=1e-4):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("noise", NOISES)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(("model", "noise"), CONVEX)
 def test_it_reaches_the_minimum_and_the_gap_bounds_the_error_all_the_way(model, noise, layout):
     shape, geometry = LAYOUTS[layout]
     f = noisy(shape, noise)
     if layout == "missing":
         f[2:6, 3:6] = f[0, 0] = f[-1, 5] = np.nan
     options = {"model": model, "noise": noise, "weight": 0.8, **geometry}
-    options |= {"epsilon": 0.5} if model == "huber" else {}
+    options |= {name: value for name, value in SECOND.items() if name == MODELS[model].second}
     oracle = Denoising(f, colour=layout == "colour", **options)
+    first_order = model in ("tv", "anisotropic", "huber", "tikhonov")
+    quadratic = noise == "gaussian" and layout != "missing" and model not in ("tgv", "infconv")
+    if not (first_order or quadratic):
+        result = tv.denoise(f, **options)
+        assert result.report.converged
+        assert result.report.gap is None
+        assert -ORACLE_ERROR <= oracle.error(result.image) <= 1e-3
+        return
     result = check(f, options, oracle)
     if layout != "missing":
         assert result.report.energy == pytest.approx(oracle.energy(result.image), rel=1e-6)

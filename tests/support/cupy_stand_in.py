@@ -15,6 +15,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import scipy.fft
 
 HARNESS = Path(__file__).with_name("cuda_harness.hpp").read_text()
 
@@ -35,12 +36,28 @@ class ndarray:
     def copy(self):
         return ndarray(self.get())
 
+    def __mul__(self, other):
+        return ndarray(self._host * other._host)
+
     def sum(self, axis=None):
         return ndarray(self._host.sum(axis))
 
 
 def asarray(host):
     return ndarray(np.array(host, order="K"))
+
+
+def ascontiguousarray(array, dtype):
+    return ndarray(np.ascontiguousarray(array._host, dtype))
+
+
+def _transform(function):
+    """Like CuPy's, its result need not be in C order."""
+    return lambda array, axes: ndarray(np.asfortranarray(function(array._host, axes=axes)))
+
+
+fft = SimpleNamespace(dctn=_transform(scipy.fft.dctn), idctn=_transform(scipy.fft.idctn))
+"""`cupyx.scipy.fft`."""
 
 
 def zeros(shape, dtype):

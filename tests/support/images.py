@@ -11,7 +11,7 @@ def blocks(shape):
 
 def noisy(shape, noise="gaussian", seed=0):
     rng, clean = np.random.default_rng(seed), blocks(shape)
-    if noise == "poisson":
+    if noise in ("poisson", "mixed"):
         image = rng.poisson(clean)
     elif noise == "impulse":
         image = np.where(rng.random(shape) < 0.15, rng.choice([0, 20], shape), clean)

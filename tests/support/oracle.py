@@ -1,6 +1,7 @@
 """The energies once more, as sparse matrices for CVXPY. Nothing here comes from the package."""
 
 import functools
+import itertools
 import warnings
 
 import cvxpy as cp
@@ -23,18 +24,83 @@ def lengths(blocks):
     return cp.norm(cp.hstack(blocks), 2, axis=1)
 
 
-def regulariser(u, d, model, weight, epsilon=None):
+def haar_frame(shape, levels):
+    """`{(level, band): matrix}` on the image mirrored to twice its size, where it is periodic.
+
+    The rows are scaled so that sums over them count the image once.
+    """
+
+    def along(n, level, high):
+        mirror = sp.vstack([sp.identity(n), sp.identity(n).tocsr()[::-1]])
+        for j in range(1, level + 1):
+            shifted = sp.csr_matrix(np.roll(np.eye(2 * n), 2 ** (j - 1), axis=0))
+            mirror = (
+                (sp.identity(2 * n) + (-1 if high and j == level else 1) * shifted) / 2 @ mirror
+            )
+        return mirror / 2
+
+    return {
+        (level, band): functools.reduce(
+            sp.kron, map(along, shape, [level] * len(shape), band)
+        ).tocsr()
+        for level in range(1, levels + 1)
+        for band in itertools.product((0, 1), repeat=len(shape))
+    }
+
+
+def haar_details(u, shape, spacing, levels):
+    steps = np.ones(len(shape)) if spacing is None else np.divide(spacing, min(spacing))
+    frame = haar_frame(shape, levels).items()
+    return [matrix @ u * max(band / steps) for (_, band), matrix in frame if any(band)]
+
+
+def regulariser(u, f, shape, spacing, model, weight, weight2=None, epsilon=None, beta=None):
     """`u` has a row for each pixel and a column for each colour sample."""
-    gradient = [matrix @ u for matrix in d]
+    d = differences(shape, spacing)
+    gradient, pairs = [m @ u for m in d], list(itertools.combinations(d, 2))
+
+    def total(blocks):
+        return cp.sum(lengths(blocks))
+
+    def bends(image):
+        return [m.T @ m @ image for m in d]
+
     match model:
         case "tv":
-            return weight * cp.sum(lengths(gradient))
+            return weight * total(gradient)
         case "anisotropic":
-            return weight * sum(cp.sum(lengths([g])) for g in gradient)
+            return weight * sum(total([g]) for g in gradient)
         case "huber":
             return weight * cp.sum(cp.huber(lengths(gradient), epsilon)) / (2 * epsilon)
         case "tikhonov":
             return weight / 2 * sum(cp.sum_squares(g) for g in gradient)
+        case "llt":
+            return weight * total(bends(u))
+        case "hessian":
+            return weight * total(bends(u) + [np.sqrt(2) * a @ b @ u for a, b in pairs])
+        case "gradient-fit":
+            misfits = [(m @ u - m @ np.nan_to_num(f))[np.isfinite(m @ f)] for m in d]
+            return weight * total(bends(u)) + beta / 2 * sum(map(cp.sum_squares, misfits))
+        case "infconv":
+            smooth = cp.Variable(u.shape)
+            return weight * total([m @ (u - smooth) for m in d]) + weight2 * total(bends(smooth))
+        case "tgv":
+            v = [cp.Variable(u.shape) for _ in d]
+            axes = list(itertools.product(range(len(d)), repeat=2))
+            strain = [(d[a].T @ v[b] + d[b].T @ v[a]) / 2 for a, b in axes]
+            slopes = [g - along for g, along in zip(gradient, v, strict=True)]
+            return weight * total(slopes) + weight2 * total(strain)
+        case "haar":
+            return weight * sum(total([band]) for band in haar_details(u, shape, spacing, 2))
+        case "haar-tv":
+            return weight * total(haar_details(u, shape, spacing, 1))
+        case "operator":
+            m = round(np.sqrt(u.shape[1]))
+            stacks = [
+                cp.vstack([cp.reshape(g[k], (m, m), order="C") for g in gradient])
+                for k in range(u.shape[0])
+            ]
+            return weight * sum(map(cp.normNuc, stacks))
     raise KeyError(f"the oracle has no model {model!r}")
 
 
@@ -66,15 +132,16 @@ class Denoising:
         self.f = np.asarray(f, float).reshape(np.prod(shape), -1)
         self.known = np.isfinite(self.f)
         self.u = cp.Variable(self.f.shape)
+        self.constraints = []
         self.fit = data_term(self.u[self.known], self.f[self.known], noise)
-        self.penalty = regulariser(self.u, differences(shape, spacing), model, **options)
+        self.penalty = regulariser(self.u, self.f, shape, spacing, model, **options)
 
     @functools.cached_property
     def minimum(self):
-        return minimise(self.fit + self.penalty)
+        return minimise(self.fit + self.penalty, self.constraints)
 
     def energy(self, image):
-        """Missing pixels, which come back as NaN, take their best values."""
+        """Missing pixels, which come back as NaN, and extra unknowns take their best values."""
         self.u.value = values = np.nan_to_num(np.asarray(image, float).reshape(self.f.shape))
         fit = self.fit.value
         if self.known.all() and len(self.penalty.variables()) == 1:

@@ -5,10 +5,12 @@ import json
 import dask.array as da
 import numpy as np
 import pytest
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QMenu
 from support.images import noisy
 
 import napari_tv as tv
+from napari_tv._models.energy import MODELS, NOISES
 
 
 def test_it_is_in_both_menus_and_opens_from_them(viewer):
@@ -23,7 +25,7 @@ def test_it_is_in_both_menus_and_opens_from_them(viewer):
         dict(entries(m)) for m in (viewer.window.plugins_menu, viewer.window.layers_menu)
     )
     assert any("Denoise" in path[-1] for path in plugins)
-    (action,) = (a for path, a in layers.items() if path[0] == "Filter" and "Denoise" in path[-1])
+    action, _ = (a for path, a in layers.items() if path[0] == "Filter" and "Denoise" in path[-1])
     action.trigger()
     assert any("Denoise" in name for name in viewer.window.dock_widgets)
 
@@ -116,7 +118,8 @@ def test_options_reach_the_function(viewer, panel, run):
     f = noisy((20, 30), "poisson") + 10
     viewer.add_image(f)
     panel.model.value, panel.noise.value = "huber", "poisson"
-    panel.epsilon.value, panel.offset.value, panel.tol.value = "0.3", "10", "1e-4"
+    panel.numbers["epsilon"].value, panel.numbers["offset"].value = "0.3", "10"
+    panel.numbers["beta"].value, panel.tol.value = "hidden, so unused", "1e-4"
     expected = tv.denoise(f, model="huber", noise="poisson", epsilon=0.3, offset=10, tol=1e-4)
     np.testing.assert_array_equal(run(panel)[0].data, expected.image)
 
@@ -153,3 +156,57 @@ def test_the_samples_are_noisy_and_get_cleaner(viewer, panel, run, sample, spaci
     clean = 100 + 4 * getattr(_phantoms, sample)()
     assert layer.metadata["parameters"]["spacing"] == spacing
     assert np.std(layer.data - clean) < 0.6 * np.std(source.data - clean)
+
+
+def test_auto_fills_in_its_choice_and_the_slider_moves_on_from_there(viewer, panel, run):
+    f = noisy((60, 70), "poisson")
+    viewer.add_image(f)
+    expected = tv.denoise(f)
+    np.testing.assert_array_equal(run(panel)[0].data, expected.image)
+    assert float(panel.weight.value) == pytest.approx(expected.parameters["weight"], rel=1e-3)
+    assert panel.noise.native.currentText() == "Auto: Camera or detector"
+    assert panel.model.native.currentText().startswith("Auto: ")
+    for steps, factor in [(8, 2), (-16, 0.25), (0, 1)]:
+        panel.strength.slider.value = steps
+        stronger = expected.parameters | {"weight": factor * expected.parameters["weight"]}
+        np.testing.assert_array_equal(run(panel)[0].data, tv.denoise(f, **stronger).image)
+
+
+def test_the_slider_works_before_the_first_run(viewer, panel, run):
+    viewer.add_image(f := noisy((60, 70)))
+    panel.strength.slider.value = 8
+    weight = tv.denoise(f).parameters["weight"]
+    assert run(panel)[0].metadata["parameters"]["weight"] == 2 * weight
+    assert panel.weight.number() == weight
+
+
+@pytest.mark.parametrize("change", ["image", "model", "axes", "weight cleared"])
+def test_a_choice_is_forgotten_when_it_no_longer_fits(viewer, panel, run, change):
+    viewer.add_image(noisy((5, 30, 40)))
+    other = viewer.add_image(1000 * noisy((60, 70)))
+    run(panel)
+    assert panel.weight.value
+    control, value = {
+        "image": (panel.source, other),
+        "model": (panel.model, "tgv"),
+        "axes": (panel.axes[0].role, "T"),
+        "weight cleared": (panel.weight, ""),
+    }[change]
+    control.value = value
+    assert (panel.weight.value, panel.noise.native.currentText()) == ("", "Auto")
+
+
+def test_the_removed_noise_is_a_layer_on_request(viewer, panel, run):
+    source = viewer.add_image((10 * noisy((40, 50)) + 50).astype(np.uint8), scale=(2, 3))
+    panel.add_noise.value = True
+    result, removed = run(panel)
+    np.testing.assert_allclose(result.data + removed.data, source.data, atol=1e-4)
+    assert tuple(removed.scale) == (2, 3)
+    assert removed.contrast_limits[0] == -removed.contrast_limits[1] < 0
+
+
+def test_every_model_and_noise_is_offered_with_its_name_in_the_tooltip(panel):
+    for box, names in ((panel.model, MODELS), (panel.noise, NOISES)):
+        assert set(box.choices) == {None, *names}
+        for row, name in enumerate(box.choices[1:], start=1):
+            assert box.native.itemData(row, Qt.ItemDataRole.ToolTipRole).startswith(name)

@@ -40,5 +40,9 @@ class Backend(ABC):
     def total(self, call: Call) -> list[float]:
         """The sums over the grid of what a kernel returns."""
 
+    @abstractmethod
+    def cosine_filter(self, array: Array, gains: Array) -> Array:
+        """A new array, with each DCT-II coefficient on the grid multiplied by its gain."""
+
     def close(self) -> None:  # noqa: B027
         """Give back threads or other resources."""

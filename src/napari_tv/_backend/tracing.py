@@ -16,7 +16,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -51,8 +51,12 @@ class Pixel:
     inverse_spacing: tuple[Real, ...]
 
     @property
+    def ndim(self) -> int:
+        return len(self.offset)
+
+    @property
     def axes(self) -> range:
-        return range(len(self.offset))
+        return range(self.ndim)
 
     @property
     def inside(self) -> Value:
@@ -112,7 +116,7 @@ class Kernel:
     The function writes to fields, or returns a tuple of scalars to be summed over the grid.
     """
 
-    def __init__(self, function: Callable[..., tuple[Value, ...] | None]) -> None:
+    def __init__(self, function: Callable[..., tuple[Real, ...] | None]) -> None:
         self.function = function
         self.__doc__ = function.__doc__
 
@@ -176,7 +180,7 @@ def _trace(
 
     symbols = tuple(itertools.starmap(symbol, signature))
     x = Pixel((0,) * ndim, symbols[:ndim])
-    sums = function(x, *symbols[ndim:]) or ()
+    sums = list(map(as_value, function(x, *symbols[ndim:]) or ()))
     if any(total.nodes.shape for total in sums):
         raise KernelError(f"{function.__name__} may return only scalars")
     stores = {
@@ -185,7 +189,7 @@ def _trace(
         if field.written is not None
         for place, node in zip(field.places(x), field.written.nodes.flat, strict=True)
     }
-    instructions, numbers = _linearise([*stores.values(), *(total.nodes[()] for total in sums)])
+    instructions, numbers = _linearise([*stores.values(), *(total.nodes.item() for total in sums)])
     program = Program(
         name=function.__name__,
         ndim=ndim,
@@ -202,14 +206,16 @@ def _trace(
     return program
 
 
-def _linearise(results: Iterable[Node]) -> tuple[tuple[Instruction, ...], tuple[int, ...]]:
+def _linearise(results: list[Node]) -> tuple[tuple[Instruction, ...], tuple[int, ...]]:
     """The instructions that compute `results`, each only once, and where the results are."""
     instructions: dict[Instruction, int] = {}
-
-    @functools.cache
-    def number(node: Node) -> int:
-        instruction = Instruction(node.op, tuple(map(number, node.inputs)), node.detail)
-        return instructions.setdefault(instruction, len(instructions))
-
-    numbers = tuple(map(number, results))
-    return tuple(instructions), numbers
+    numbers: dict[Node, int] = {}
+    pending = results[::-1]
+    while pending:  # a long kernel would overflow Python's stack if this recursed
+        node = pending[-1]
+        if inputs := [each for each in node.inputs if each not in numbers]:
+            pending += reversed(inputs)
+            continue
+        instruction = Instruction(node.op, tuple(numbers[n] for n in node.inputs), node.detail)
+        numbers[pending.pop()] = instructions.setdefault(instruction, len(instructions))
+    return tuple(instructions), tuple(numbers[node] for node in results)

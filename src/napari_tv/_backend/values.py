@@ -130,6 +130,11 @@ def stack(values: Iterable[Value]) -> Value:
     return Value(np.stack([value.nodes for value in values]))
 
 
+def join(*values: Value) -> Value:
+    """Join values along their first axis."""
+    return Value(np.concatenate([value.nodes for value in values]))
+
+
 def add_up(values: Iterable[Value]) -> Value:
     """The entrywise sum of several values."""
     return functools.reduce(Value.__add__, values)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,13 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._solvers.monitor import Monitor, Progress
 from .._solvers.report import Report
-from .._stacks.frame import Frame
 from .._stacks.job import Job, open_job
-from .._stacks.sampling import sample
-from .._stacks.stack import Index, PerChannel, Stack, collapse
-from .discrepancy import choose_weight
-from .energy import MODELS, NOISES, SOLVERS, Energy
-from .noise_level import noise_level
-
-_SAMPLE_PIXELS = 512 * 512
+from .._stacks.stack import PerChannel, Stack, collapse
+from .choosing.chooser import Chooser
+from .energy import Energy
+from .posing import SOLVERS
+from .request import Request, read_requests
+from .restore import restore
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +34,18 @@ class ImageResult:
 
 def denoise(
     image: ArrayLike,
-    weight: PerChannel | None = None,
+    weight: PerChannel[float] | None = None,
     *,
-    model: str | None = None,
-    noise: str | None = None,
+    model: PerChannel[str] | None = None,
+    noise: PerChannel[str] | None = None,
     solver: str = "auto",
-    epsilon: PerChannel | None = None,
-    sigma: PerChannel | None = None,
-    offset: PerChannel | None = None,
+    weight2: PerChannel[float] | None = None,
+    epsilon: PerChannel[float] | None = None,
+    beta: PerChannel[float] | None = None,
+    sigma: PerChannel[float] | None = None,
+    gain: PerChannel[float] | None = None,
+    offset: PerChannel[float] | None = None,
+    refine: int = 0,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
     tol: float = 1e-3,
@@ -53,8 +56,11 @@ def denoise(
 ) -> ImageResult:
     """Remove noise: find the `u` that minimises a data term plus a regulariser.
 
-    With the defaults that is `½ Σ (u − f)² + weight Σ |∇u|` for the image `f`, the model of
-    Rudin, Osher and Fatemi. Nothing is rescaled: weight and result are in the image's units.
+    Given only an image, it picks the data term, the regulariser and the weight that should leave
+    the least error, and `parameters` tells which. Given a weight, the energy is by default
+    `½ Σ (u − f)² + weight Σ |∇u|` for the image `f`, the model of Rudin, Osher and Fatemi.
+    Nothing is rescaled: weight and result are in the image's units. The model, the noise and
+    their numbers may each be one value, or one for each channel.
 
     Parameters
     ----------
@@ -62,22 +68,31 @@ def denoise(
         An array of real numbers. NaN, infinite and masked values are missing data: they do not
         affect their neighbours, and come back as NaN.
     weight
-        Larger is smoother. If left out, it is chosen so that what is removed is as large as the
-        noise. Like `epsilon`, `sigma` and `offset`, it may be one number for each channel.
+        Larger is smoother.
     model
-        The regulariser. `"tv"` (the default) keeps edges; `"anisotropic"` prefers them along the
-        axes; `"huber"` also keeps gentle slopes; `"tikhonov"` blurs.
+        The regulariser. For sharp edges: `"tv"`, `"haar-tv"`, `"anisotropic"`, `"haar"`. For edges
+        and slopes: `"huber"`, `"tgv"`, `"infconv"`, `"tv-stokes"`. For smooth structure:
+        `"hessian"`, `"llt"`, `"gradient-fit"`, `"tikhonov"`.
     noise
-        The data term: `"gaussian"` (the default), `"impulse"` for outliers such as hot pixels,
-        or `"poisson"` for photon counts.
+        The data term: `"gaussian"`, `"mixed"` for a camera's shot and read noise, `"poisson"` for
+        photon counts, or `"impulse"` for outliers such as hot pixels. With `"mixed"`, weights
+        apply to the image after its noise has been given a variance of 1.
     solver
-        `"pdhg"`, `"zhu-chan"` (Gaussian noise and no missing pixels), or `"auto"` for the faster.
+        `"pdhg"`, `"zhu-chan"` (for most models under Gaussian or mixed noise), or `"auto"`.
+    weight2
+        For `"tgv"` and `"infconv"`, the weight of second derivatives: twice `weight` by default.
+        For `"tv-stokes"`, that of smoothing the gradient: three quarters of `weight` by default.
     epsilon
         For `"huber"`: gradients below it count as slopes and those above as edges.
+    beta
+        For `"gradient-fit"`: how closely the gradient follows the data's, 0.8 by default.
     sigma
-        The noise's standard deviation, for choosing the weight. Estimated if left out.
-    offset
-        For `"poisson"`: the value that means no light, 0 by default. Lower values count as it.
+        The noise's standard deviation. With no weight, as much as this is removed.
+    gain, offset
+        For `"mixed"`, the noise's variance is `gain * (intensity - offset)`; both are estimated if
+        left out. For `"poisson"`, `offset` is the value that means no light, 0 by default.
+    refine
+        The number of further solves that give back lost contrast, and with it some noise.
     axes
         A letter for each axis. `Z`, `Y` and `X` are smoothed along; `S` holds colour samples,
         which share their edges; `C`, `T` and all others are solved one by one. The default is
@@ -109,88 +124,43 @@ def denoise(
     """
     monitor = Monitor(tol, max_iter, progress)
     stack = Stack(image, axes, spacing)
-    model = _checks.choice("model", "tv" if model is None else model, MODELS)
-    noise = _checks.choice("noise", "gaussian" if noise is None else noise, NOISES)
-    _checks.choice("solver", solver, ("auto", *SOLVERS))
-    if solver == "zhu-chan" and noise != "gaussian":
-        raise ValueError(f"solver='zhu-chan' cannot handle noise={noise!r}; use 'pdhg' or 'auto'")
-    if epsilon is not None and model != "huber":
-        raise ValueError(f"epsilon={epsilon!r} belongs to model='huber', not to {model!r}")
-    if offset is not None and noise != "poisson":
-        raise ValueError(f"offset={offset!r} belongs to noise='poisson', not to {noise!r}")
-    given = list(
-        zip(
-            stack.per_channel("weight", weight, "not negative"),
-            stack.per_channel("epsilon", epsilon, "positive"),
-            stack.per_channel("sigma", sigma, "not negative"),
-            stack.per_channel("offset", offset, "any"),
-            strict=True,
-        )
+    requests = read_requests(
+        stack,
+        refine,
+        _checks.choice("solver", solver, ("auto", *SOLVERS)),
+        weight=weight,
+        model=model,
+        noise=noise,
+        weight2=weight2,
+        epsilon=epsilon,
+        beta=beta,
+        sigma=sigma,
+        gain=gain,
+        offset=offset,
     )
-
-    with open_job(stack, monitor, backend, workers, work_frames=len(stack.spacing) + 3) as job:
-        energies = [_settle(stack, c, job, model, noise, *each) for c, each in enumerate(given)]
-        raised = sum(_solve(stack, i, energies[i[0]], solver, job) for i in stack.indices())
-    if raised:
-        warnings.warn(
-            f"{raised} values lie below the offset, which Poisson noise cannot give. They count "
-            "as zero light: the offset itself. For data with negative values use noise='gaussian'.",
-            stacklevel=2,
-        )
-
-    parameters: dict[str, Any] = {"model": model, "noise": noise, "solver": solver}
-    for name, used in (
-        ("weight", True),
-        ("epsilon", model == "huber"),
-        ("offset", noise == "poisson"),
-    ):
-        if used:
-            parameters[name] = collapse(getattr(energy, name) for energy in energies)
+    frames = max(request.work_frames(len(stack.spacing)) for request in requests)
+    with open_job(stack, monitor, backend, workers, frames) as job:
+        parameters = denoise_stack(stack, requests, job)
     return ImageResult(stack.result(), parameters, monitor.report(job.backend.name))
 
 
-def _settle(
-    stack: Stack,
-    channel: int,
-    job: Job,
-    model: str,
-    noise: str,
-    weight: float | None,
-    epsilon: float | None,
-    sigma: float | None,
-    offset: float | None,
-) -> Energy:
-    """One channel's energy, with what was left open chosen from a sample of its frames."""
-    energy = Energy(model, noise, weight or 0.0, epsilon or 0.0, offset or 0.0)
-    needs_epsilon = model == "huber" and epsilon is None
-    if weight is not None and not needs_epsilon:
-        return energy
-    admitted = map(energy.admit, sample(stack, channel, _SAMPLE_PIXELS))
-    crops = [crop for crop in admitted if not crop.flat]
-    if needs_epsilon:
-        span = max((crop.high - crop.low for crop in crops), default=1.0)
-        level = sigma or noise_level(crop.values for crop in crops) or span / 100
-        energy = replace(energy, epsilon=level / 4)
-    if weight is None:
-        energy = replace(energy, weight=choose_weight(energy, crops, sigma, job))
-    return energy
-
-
-def _solve(stack: Stack, index: Index, energy: Energy, solver: str, job: Job) -> int:
-    """Write one frame's result, and count the values that had to be raised to the offset."""
-    original = stack.frame(index)
-    frame = energy.admit(original)
-    if energy.weight == 0 or frame.flat:
-        job.monitor.solved_already()
-        stack.output(index)[...] = frame.values
-    else:
-        work = _minimiser(frame, energy, solver, job)
-        frame.units.from_work(work, output := stack.output(index))
-        if not frame.complete:
-            output[np.isnan(frame.values)] = np.nan
-    return 0 if frame is original else int(np.count_nonzero(original.values < energy.offset))
-
-
-def _minimiser(frame: Frame, energy: Energy, solver: str, job: Job) -> np.ndarray:
-    steps = energy.steps(frame, job, solver)
-    return job.backend.download(job.monitor.solve(steps, energy.unit(frame)).u)
+def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> dict[str, Any]:
+    """Write every frame's result to the stack, and return the parameters that were used."""
+    solver = requests[0].solver
+    energies = [Chooser(asked, stack, c, job).energy() for c, asked in enumerate(requests)]
+    too_low = 0
+    for index in stack.indices():
+        frame, energy = stack.frame(index), energies[index[0]]
+        with job.monitor.part(energy.solves) as run:
+            stack.output(index)[...] = restore(frame, energy, job, run, solver)
+        if energy.noise == "poisson":
+            too_low += int(np.count_nonzero(frame.values < (energy.offset or 0)))
+    if too_low:
+        warnings.warn(
+            f"{too_low} values lie below the offset, which Poisson noise cannot give. They count "
+            "as zero light: the offset itself. For data with negative values use noise='mixed'.",
+            stacklevel=3,
+        )
+    names = [field.name for field in dataclasses.fields(Energy)]
+    used = {name: collapse(getattr(energy, name) for energy in energies) for name in names}
+    return {name: value for name, value in used.items() if value is not None} | {"solver": solver}

@@ -1,105 +1,82 @@
-"""A denoising energy in the user's units, and the problem that it poses on one frame."""
+"""The denoising energies, in the user's terms and units."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import numpy as np
+from .._backend.kernels import first_order, haar, matrices, second_order
+from .._backend.kernels.regularisers import Regulariser
 
-from .._backend.kernels import data_terms, regularisers
-from .._solvers.primal_dual import pdhg, zhu_chan
-from .._solvers.problem import Problem, State, Steps
-from .._stacks.frame import Frame
-from .._stacks.job import Job
-from .flat import flat_solution
+NOISES = ("gaussian", "impulse", "poisson", "mixed")
+_QUADRATIC = ("gaussian", "mixed")
 
-MODELS: dict[str, type[regularisers.Regulariser]] = {
-    "tv": regularisers.TotalVariation,
-    "anisotropic": regularisers.Anisotropic,
-    "huber": regularisers.Huber,
-    "tikhonov": regularisers.Tikhonov,
+
+class Model(NamedTuple):
+    regulariser: type[Regulariser]
+    strength: float = 1.0
+    """The weight at which it smooths white noise about as much as `tv` does at weight 1."""
+    second: str | None = None
+    """The name of its second parameter."""
+    default: float = 0.0
+    """The default of `beta`, or of `weight2` over the weight. That of `epsilon` is from the noise."""
+    noises: tuple[str, ...] = NOISES
+
+
+MODELS = {
+    "tv": Model(first_order.TotalVariation),
+    "anisotropic": Model(first_order.Anisotropic, 0.8),
+    "huber": Model(first_order.Huber, 1.1, "epsilon"),
+    "tikhonov": Model(first_order.Tikhonov),
+    "llt": Model(second_order.Llt, 0.7),
+    "hessian": Model(second_order.Hessian, 0.55),
+    "infconv": Model(second_order.InfimalConvolution, 1.0, "weight2", 2.0),
+    "tgv": Model(second_order.Tgv, 1.0, "weight2", 2.0),
+    "gradient-fit": Model(second_order.GradientFit, 2.0, "beta", 0.8, _QUADRATIC),
+    "tv-stokes": Model(first_order.Guided, 2.3, "weight2", 0.75, _QUADRATIC),
+    "haar": Model(haar.Haar, 0.7, noises=_QUADRATIC),
+    "haar-tv": Model(haar.HaarTv, 2.0, noises=_QUADRATIC),
 }
-NOISES: dict[str, type[data_terms.DataTerm]] = {
-    "gaussian": data_terms.Gaussian,
-    "impulse": data_terms.Impulse,
-    "poisson": data_terms.Poisson,
-}
-SOLVERS: dict[str, Callable[[State], Steps]] = {"pdhg": pdhg, "zhu-chan": zhu_chan}
+ALL_MODELS = MODELS | {"operator": Model(matrices.Nuclear, 0.7)}  # only for tensor fields
 
-_WEIGHT_LIMIT = 1e18  # in working units; float32 must hold its square and its inverse's
-_OVERWHELMING = 4  # times the data term's largest slope: from here a flat solution is worth a try
+CANDIDATES = ("haar-tv", "hessian")
+"""What is tried when no model is named: one for sharp edges and one for smooth structure."""
+
+FIRST_ORDER_CANDIDATES = ("tv", "huber")
+"""Their stand-ins where only first-order models have a proved gap."""
 
 
 @dataclass(frozen=True)
 class Energy:
+    """The arguments of `denoise` that define an energy, for one channel."""
+
     model: str
     noise: str
     weight: float
-    epsilon: float = 0.0
-    offset: float = 0.0
+    weight2: float | None = None
+    epsilon: float | None = None
+    beta: float | None = None
+    gain: float | None = None
+    offset: float | None = None
+    refine: int = 0
 
-    def admit(self, frame: Frame) -> Frame:
-        """The frame as the data term takes it."""
-        return frame.at_least(self.offset) if self.noise == "poisson" else frame
+    @property
+    def spec(self) -> Model:
+        return ALL_MODELS[self.model]
 
-    def unit(self, frame: Frame) -> float:
-        """One unit of the working energy, in the user's units."""
-        return float(np.float64(frame.units.unit) ** NOISES[self.noise].degree)
+    @property
+    def data_degree(self) -> int:
+        """Scaling the intensities by `a` scales the data term by `a ** data_degree`."""
+        return 2 if self.noise in _QUADRATIC else 1
 
-    def steps(self, frame: Frame, job: Job, solver: str = "auto") -> Steps:
-        if solver == "auto":
-            solver = "zhu-chan" if self.noise == "gaussian" and frame.complete else "pdhg"
-        elif solver == "zhu-chan" and not frame.complete:
-            raise ValueError("solver='zhu-chan' cannot handle missing pixels; use 'pdhg' or 'auto'")
-        return SOLVERS[solver](self._start(frame, job))
+    @property
+    def solves(self) -> int:
+        return 1 + self.refine + (self.model == "tv-stokes")
 
-    def _start(self, frame: Frame, job: Job) -> State:
-        units, grid = frame.units, frame.grid
-        upload = functools.partial(job.backend.upload, grid=grid, dtype=job.work_dtype)
-        values = units.to_work(frame.values, job.work_dtype)
-        exact = not units.origin and job.work_dtype == job.result_dtype
-        problem = Problem(
-            job.backend,
-            grid,
-            upload(values),
-            self._data_term(frame, job.work_dtype),
-            self._regulariser(frame),
-            None if exact else functools.partial(units.rounded, dtype=job.result_dtype),
-        )
-        weight = problem.regulariser.weight
-        slope = (frame.high - frame.low) / units.unit if self.noise == "gaussian" else 1
-        if weight > _OVERWHELMING * slope and problem.regulariser.curvature > _OVERWHELMING * slope:
-            u, p = flat_solution(values, grid.spacing, self.noise, units.level(self.offset))
-            if self.model == "tikhonov" or np.square(p).sum((0, 1)).max() <= weight**2:
-                flat = State(problem, upload(u), upload(p))
-                if flat.measure.gap <= job.monitor.tol:
-                    return flat
-        if not frame.complete:
-            values = np.nan_to_num(values, nan=np.nanmean(values, dtype=np.float64))
-        return problem.start(upload(values))
-
-    def _data_term(self, frame: Frame, dtype: np.dtype) -> data_terms.DataTerm:
-        def level(intensity: float) -> float:  # rounded as the data is, to stay a bound on it
-            return float(dtype.type(frame.units.level(intensity)))
-
-        low, high = level(frame.low), level(frame.high)
-        term: data_terms.DataTerm = data_terms.Gaussian()
-        if self.noise == "impulse":
-            term = data_terms.Impulse(low, high)
-        elif self.noise == "poisson":
-            term = data_terms.Poisson(low, high, min(level(self.offset), low))
-        return term if frame.complete else data_terms.WhereKnown(low, high, term)
-
-    def _regulariser(self, frame: Frame) -> regularisers.Regulariser:
-        unit = frame.units.unit
-        weight = self.weight / unit ** (NOISES[self.noise].degree - MODELS[self.model].degree)
-        if not 1 / _WEIGHT_LIMIT < weight < _WEIGHT_LIMIT:
-            raise ValueError(
-                f"weight={self.weight:g} is out of all proportion to data that runs from "
-                f"{frame.low:g} to {frame.high:g}; leave it out to have one chosen"
-            )
-        if self.model == "huber":
-            return regularisers.Huber(weight, self.epsilon / unit)
-        return MODELS[self.model](weight)
+    def weighted(self, weight: float) -> Energy:
+        """The energy at this weight, with a second parameter that was left open filled in."""
+        energy, (_, _, second, default, _) = replace(self, weight=weight), self.spec
+        if second is not None and getattr(self, second) is None:
+            value = default if second == "beta" else default * weight or None
+            energy = replace(energy, **{second: value})  # type: ignore[arg-type]
+        return energy

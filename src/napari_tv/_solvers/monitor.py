@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from .. import _checks
@@ -15,19 +16,23 @@ from .report import Checkpoint, ConvergenceWarning, Report
 Progress: TypeAlias = Callable[[float, float | None], object]
 """Called with the share of the work that is done, from 0 to 1, and the current gap."""
 
+Run: TypeAlias = Callable[[Steps, float], State]
+"""Takes a solver to its end. The number is one unit of its energy, in the user's units."""
+
 DEFAULT_MAX_ITER = 50_000
 
 _FIRST_CHECK = 10
 _RATE = 3  # the gap of a good solver falls about as iterations ** -_RATE
-_BATCH_WORK = 150_000_000  # pixels times iterations between two chances to stop: about 0.1 s
-_BATCH_ITERATIONS = 2000
+_BATCH_WORK = 300_000_000  # dual entries times iterations between two chances to stop
+_BATCH_ITERATIONS = 500
 _PROGRESS_SECONDS = 0.05
 
 
 class Monitor:
-    """Runs the solves of one call, one for each of its `parts`, and sums them up.
+    """Runs the solves of one call and sums them up.
 
-    Nothing that decides a result depends on the clock, so a call repeats to the bit.
+    A call has `parts`, its channels and frames. A part may take several solves, of which the
+    last is reported. Nothing that decides a result depends on the clock, so a call repeats exactly.
     """
 
     def __init__(self, tol: float, max_iter: int | None, progress: Progress | None) -> None:
@@ -41,54 +46,70 @@ class Monitor:
         self.stopped = False
         self._progress = progress
         self._started, self._told, self._done = time.perf_counter(), -math.inf, 0.0
-        self._history: list[Checkpoint] = []
-        self._finals: list[Checkpoint] = []
+        self._histories: list[list[Checkpoint]] = []
+        self._worst = (0.0, 0)  # the largest distance at which a solve ended, and its iterations
 
-    def solve(self, steps: Steps, energy_unit: float) -> State:
-        """Solve the next part. Once the user has stopped, its starting point is only measured."""
+    @contextlib.contextmanager
+    def part(self, solves: int) -> Iterator[Run]:
+        """The next part. With no solve, it counts as data that is its own minimiser."""
+        number, stages = len(self._histories), iter(range(solves))
+        history = {0: Checkpoint(number, 0, self._seconds(), 0.0, 0.0)}
 
-        def record(state: State) -> None:
-            self._record(state.iteration, state.measure.energy * energy_unit, state.measure.gap)
+        def run(steps: Steps, energy_unit: float) -> State:
+            stage = next(stages)
+            history.clear()
 
+            def record(state: State) -> None:
+                k, energy = state.iteration, state.measure.energy * energy_unit
+                history[k] = Checkpoint(number, k, self._seconds(), energy, _proved_gap(state))
+
+            return self._solve(steps, record, lambda share: number + (stage + share) / solves)
+
+        yield run
+        self._histories.append(list(history.values()))
+
+    def trial(self, tol: float, max_iter: int) -> Run:
+        """For solves that help to choose settings. They can be stopped, but are not reported."""
+
+        def run(steps: Steps, energy_unit: float) -> State:
+            return self._advance(steps, next(steps), tol, max_iter, lambda _: None, lambda _: 0)
+
+        return run
+
+    def report(self, backend: str) -> Report:
+        """Sum up, and warn the caller of the public function if a solve fell short."""
+        finals = [history[-1] for history in self._histories]
+        energy = math.fsum(final.energy for final in finals)
+        gaps = [final.gap for final in finals if final.gap is not None]
+        gap = max(gaps) if len(gaps) == len(finals) else None
+        if gap is not None and len(finals) > 1 and 0 < energy < math.inf:
+            gap = math.fsum(f.energy * g for f, g in zip(finals, gaps, strict=True)) / energy
+        converged = self._worst[0] <= self.tol
+        if not converged and self.tol > 0 and not self.stopped:
+            warnings.warn(self._shortfall(*self._worst), ConvergenceWarning, stacklevel=3)
+        self._told = -math.inf
+        self._tell(1.0, gap)
+        iterations = max(final.iteration for final in finals)
+        points = tuple(point for history in self._histories for point in history)
+        return Report(iterations, converged, energy, gap, backend, self._seconds(), points)
+
+    def _solve(
+        self, steps: Steps, record: Callable[[State], None], parts_done: Callable[[float], float]
+    ) -> State:
+        """Once the user has stopped, a solver's starting point is only measured."""
         state, target = next(steps), self.tol
         while True:
-            state = self._advance(steps, state, target, self.max_iter, record).as_returned()
+            state = self._advance(steps, state, target, self.max_iter, record, parts_done)
+            state = state.as_returned()
             # Rounding the result may spoil its gap. A little more work often makes up for that.
             ended = self.stopped or state.iteration >= self.max_iter or target < self.tol / 8
-            if ended or state.measure.gap <= self.tol:
+            if ended or state.distance <= self.tol:
                 break
             target /= 2
             state = steps.send(1)
         record(state)
-        self._finals.append(self._history[-1])
+        self._worst = max(self._worst, (state.distance, state.iteration))
         return state
-
-    def trial(self, steps: Steps, tol: float, max_iter: int) -> State:
-        """A solve that helps to choose settings. It can be stopped, but is not reported."""
-        return self._advance(steps, next(steps), tol, max_iter, None)
-
-    def solved_already(self) -> None:
-        """Count a part whose data has no energy, and so is its own minimiser."""
-        self._record(0, 0.0, 0.0)
-        self._finals.append(self._history[-1])
-        self._tell(len(self._finals) / self.parts, 0.0)
-
-    def report(self, backend: str) -> Report:
-        """Sum up, and warn the caller of the public function if a part fell short."""
-        finals = self._finals
-        energy = math.fsum(final.energy for final in finals)
-        worst = max(finals, key=lambda final: final.gap or 0.0)
-        gap = worst.gap
-        if len(finals) > 1 and 0 < energy < math.inf:
-            gap = math.fsum(final.energy * (final.gap or 0.0) for final in finals) / energy
-        converged = (worst.gap or 0.0) <= self.tol
-        if not converged and self.tol > 0 and not self.stopped:
-            warnings.warn(self._shortfall(worst), ConvergenceWarning, stacklevel=3)
-        self._told = -math.inf
-        self._tell(1.0, gap)
-        seconds = time.perf_counter() - self._started
-        iterations = max(final.iteration for final in finals)
-        return Report(iterations, converged, energy, gap, backend, seconds, tuple(self._history))
 
     def _advance(
         self,
@@ -96,33 +117,28 @@ class Monitor:
         state: State,
         tol: float,
         max_iter: int,
-        record: Callable[[State], None] | None,
+        record: Callable[[State], None],
+        parts_done: Callable[[float], float],
     ) -> State:
-        batch = min(max(_BATCH_WORK // math.prod(state.u.shape), 2), _BATCH_ITERATIONS)
-        check, needed = state.iteration + _FIRST_CHECK, math.inf
-        gap = state.measure.gap if state.measured else 1.0
-        while (
-            not self.stopped
-            and state.iteration < max_iter
-            and not (tol and state.measured and gap <= tol)
-        ):
+        batch = min(max(_BATCH_WORK // math.prod(state.p.shape), 2), _BATCH_ITERATIONS)
+        check, needed, gap = state.iteration + _FIRST_CHECK, math.inf, None
+        while not self.stopped and state.iteration < max_iter:
+            if tol and state.measured and state.distance <= tol:
+                break
             state = steps.send(min(check, max_iter, state.iteration + batch) - state.iteration)
             k = state.iteration
             if k >= check or state.measured:
-                gap = state.measure.gap
-                needed = k * (gap / tol) ** (1 / _RATE) if tol else math.inf
+                needed = k * (state.distance / tol) ** (1 / _RATE) if tol else math.inf
                 check = math.ceil(min(max(needed, k + 4, 1.06 * k), 2.5 * k))
-                if record:
-                    record(state)
-            share = min(k / max(min(needed, max_iter), 1), 1) if record else 0
-            self._tell((len(self._finals) + share) / self.parts, gap)
+                gap = _proved_gap(state)
+                record(state)
+            elif gap is None and state.problem.provable:
+                gap = 1.0
+            self._tell(parts_done(k / max(min(needed, max_iter), k)) / self.parts, gap)
         return state
 
-    def _record(self, iteration: int, energy: float, gap: float) -> None:
-        part, seconds = len(self._finals), time.perf_counter() - self._started
-        if self._history and self._history[-1][:2] == (part, iteration):
-            self._history.pop()
-        self._history.append(Checkpoint(part, iteration, seconds, energy, gap))
+    def _seconds(self) -> float:
+        return time.perf_counter() - self._started
 
     def _tell(self, done: float, gap: float | None) -> None:
         now = time.perf_counter()
@@ -134,11 +150,15 @@ class Monitor:
         except StopIteration:
             self.stopped = True
 
-    def _shortfall(self, final: Checkpoint) -> str:
-        found = f"The solve did not converge: its gap is {final.gap:.2g}, above tol={self.tol:g}"
-        if final.iteration >= self.max_iter:
+    def _shortfall(self, distance: float, iterations: int) -> str:
+        found = f"The solve did not converge: it ended at {distance:.2g}, above tol={self.tol:g}"
+        if iterations >= self.max_iter:
             return f"{found}, after max_iter={self.max_iter} iterations. Raise max_iter or tol."
         return (
             f"{found}, because the result's type is too coarse to come that close. "
             "Pass float64 data, subtract any large offset, or raise tol."
         )
+
+
+def _proved_gap(state: State) -> float | None:
+    return state.measure.gap if state.problem.provable else None

@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from .._backend.kernels.operators import gradient_bound
-from .._backend.kernels.primal_dual import ascend, descend, descend_and_extrapolate, variation
+from .._backend.kernels import primal_dual as kernels
 from .._backend.tracing import Schedule
 from .problem import Measure, State, Steps
+
+
+def zhu_chan_steps(
+    first: int, count: int, longest: float = math.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """The dual steps for `‖K‖² = 8`, and how far `u` moves towards its best value for that `p`."""
+    k = np.minimum(np.arange(first, first + count), max(longest - 0.2, 0) / 0.08)
+    step = 0.2 + 0.08 * k
+    return step, (0.5 - 5 / (15 + k)) / step
 
 
 def zhu_chan(state: State) -> Steps:
@@ -20,63 +29,114 @@ def zhu_chan(state: State) -> Steps:
     convergence becomes linear.
     """
     it, u, p = state.problem, state.u, state.p
-    bound = gradient_bound(it.grid)
-    longest = max(math.sqrt(bound * it.regulariser.curvature) / 6, 0.2)
+    grid, regulariser = it.grid, it.regulariser
+    bound = regulariser.bound(grid)
     while True:
         count = yield state
-        k = np.arange(state.iteration, state.iteration + count)
-        step = np.minimum(0.2 + 0.08 * k, longest)
-        share = (0.5 - 5 / (15 + (step - 0.2) / 0.08)) / step  # u moves this far to f + div p
-        sigma, tau = Schedule(step * 8 / bound), Schedule(share / (1 - share))
-        it.backend.run(
-            [
-                ascend(it.grid, p, u, it.regulariser, sigma),
-                descend(it.grid, u, p, it.f, it.data, tau),
-            ],
-            count,
+        step, share = zhu_chan_steps(
+            state.iteration, count, math.sqrt(bound * regulariser.curvature) / 6
         )
+        sigma, tau = Schedule(step * 8 / bound), Schedule(share / (1 - share))
+        iteration = [
+            *regulariser.before_apply(grid, u),
+            kernels.ascend(grid, p, u, None, regulariser, sigma),
+            *regulariser.before_push(grid, p),
+            kernels.descend(grid, u, p, it.f, it.data, regulariser, tau),
+        ]
+        it.backend.run(iteration, count)
         state = state.after(count)
 
 
 def pdhg(state: State) -> Steps:
-    """Chambolle and Pock's method with `στL = 1`, for any data term.
+    """Chambolle and Pock's method with `στ‖K‖² ≤ 1`, for any data term and regulariser.
 
     The best ratio of the steps depends on the data, and a poor one costs a hundred times the
     iterations. So from time to time the side with the larger share of the gap gets a longer step.
     The changes die out geometrically, which keeps the method's guarantee of convergence.
     """
-    it, u, p = state.problem, state.u, state.p
-    bound = gradient_bound(it.grid)
-    ahead = it.backend.copy(u, it.grid)
-    tau, freedom, review = _first_step(state) / math.sqrt(bound), 2.0, 8
+    iterate = _Iteration(state)
+    tau, freedom, review = _first_step(state) / math.sqrt(iterate.bound), 2.0, 8
+    energies: dict[int, float] = {}
+    state = replace(state, drift=1.0) if state.problem.extras else state
     while True:
         count = min((yield state), review - state.iteration)
-        it.backend.run(
-            [
-                ascend(it.grid, p, ahead, it.regulariser, 1 / (tau * bound)),
-                descend_and_extrapolate(it.grid, u, ahead, p, it.f, it.data, tau),
-            ],
-            count,
-        )
+        iterate(tau, count)
         state = state.after(count)
         if state.iteration == review:
-            tau *= min(max(_imbalance(state.measure), 1 / freedom), freedom)
+            measure = state.measure
+            energies[review] = measure.energy
+            if state.problem.extras:
+                state = state.drifting(_drift(energies))
+            tau *= min(max(_imbalance(measure, state.drift), 1 / freedom), freedom)
             freedom **= 0.97
             review += max(8, review // 8)
+
+
+class _Iteration:
+    """The steps of `pdhg`, and the extrapolated points that they need."""
+
+    def __init__(self, state: State) -> None:
+        self.state, it = state, state.problem
+        self.bound = it.regulariser.bound(it.grid)
+        self.u_ahead = it.backend.copy(state.u, it.grid)
+        self.v_ahead = None if state.v is None else it.backend.copy(state.v, it.grid)
+        self.gains = it.regulariser.extra_gains(it.grid)
+        if self.gains is not None:
+            self.gains = it.backend.upload(self.gains, it.grid, it.f.dtype)
+            self.push = it.backend.copy(state.v, it.grid)
+
+    def __call__(self, tau: float, count: int) -> None:
+        it, u, v, p = self.state.problem, self.state.u, self.state.v, self.state.p
+        grid, regulariser, run = it.grid, it.regulariser, it.backend.run
+        calls = [
+            *regulariser.before_apply(grid, self.u_ahead),
+            kernels.ascend(
+                grid, p, self.u_ahead, self.v_ahead, regulariser, 1 / (tau * self.bound)
+            ),
+            *regulariser.before_push(grid, p),
+            kernels.descend_and_extrapolate(
+                grid, u, self.u_ahead, p, it.f, it.data, regulariser, tau
+            ),
+        ]
+        if v is None:
+            run(calls, count)
+        elif self.gains is None:
+            run([*calls, kernels.descend_extra(grid, v, self.v_ahead, p, regulariser, tau)], count)
+        else:
+            calls.append(kernels.store_extra_push(grid, self.push, p, regulariser))
+            for _ in range(count):
+                run(calls)
+                filtered = it.backend.cosine_filter(self.push, self.gains)
+                run([kernels.follow_push(grid, v, self.v_ahead, filtered, tau)])
 
 
 def _first_step(state: State) -> float:
     """How far `u` has to go over how far `p` has: a typical gradient over `R`'s slope there."""
     it = state.problem
-    (total,) = it.backend.total(variation(it.grid, state.u))
+    (total,) = it.backend.total(kernels.variation(it.grid, state.u))
     typical, regulariser = total / math.prod(it.grid.shape) or 1.0, it.regulariser
     steepest = regulariser.weight if regulariser.degree == 1 else math.inf
     return 0.5 * max(typical / steepest, 1 / regulariser.curvature)
 
 
-def _imbalance(measure: Measure) -> float:
+def _drift(energies: dict[int, float]) -> float:
+    """How much the energy changed over the second half of the solve, as a share of it.
+
+    No dual point is feasible before `v` is optimal, so this stands in for `v`'s part of the gap.
+    It exceeds the error whenever that falls at least as fast as `1 / iterations`.
+    """
+    now = max(energies)
+    since = max((k for k in energies if k <= now / 2), default=None)
+    if since is None or not 0 < energies[now] < math.inf:
+        return 1.0
+    recent = [energy for k, energy in energies.items() if k >= since]
+    return (max(recent) - min(recent)) / energies[now]
+
+
+def _imbalance(measure: Measure, drift: float) -> float:
     """Above 1 if `u` lags behind `p`. The two shares of the gap fall fastest at about 2 to 1."""
     floor = measure.slack * measure.energy
     if not 0 < floor < math.inf:
         return 1.0
-    return float((0.5 * max(measure.data_gap, floor) / max(measure.regulariser_gap, floor)) ** 0.3)
+    primal = max(measure.data_gap + 0.2 * drift * measure.energy, floor)
+    return float((0.5 * primal / max(measure.regulariser_gap, floor)) ** 0.3)

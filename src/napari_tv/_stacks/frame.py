@@ -44,15 +44,15 @@ class Units:
         np.divide(values, self.unit, out=work, dtype=np.float64)
         return work
 
-    def from_work(self, work: np.ndarray, out: np.ndarray) -> np.ndarray:
-        np.multiply(work, self.unit, out=out)
-        if self.origin:
-            np.add(out, self.origin, out=out, dtype=np.float64)
-        return out
+    def from_work(self, work: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        if self == Units():
+            return work.astype(dtype, copy=False)
+        out: np.ndarray = np.multiply(work, self.unit, out=np.empty(work.shape, dtype))
+        return np.add(out, self.origin, out=out, dtype=np.float64) if self.origin else out
 
     def rounded(self, work: np.ndarray, dtype: np.dtype) -> np.ndarray:
         """Working intensities after a round trip through a result of this type."""
-        return self.to_work(self.from_work(work, np.empty(work.shape, dtype)), work.dtype)
+        return self.to_work(self.from_work(work, dtype), work.dtype)
 
 
 @dataclass(frozen=True)
@@ -86,15 +86,33 @@ class Frame:
         """Whether there is nothing to smooth: no two known values of a sample differ."""
         if len(self.values) == 1:
             return not self.low < self.high
-        return all(Frame.of(sample[None], self.grid.spacing).flat for sample in self.values)
+        return all(self.holding(sample[None]).flat for sample in self.values)
 
     @functools.cached_property
     def units(self) -> Units:
         return Units.suited_to(self.low, self.high)
+
+    def holding(self, values: np.ndarray) -> Frame:
+        """Other values at the same spacing."""
+        return Frame.of(values, self.grid.spacing)
+
+    def filled(self) -> np.ndarray:
+        """The values, with the nearest known pixel's in place of each missing one."""
+        if self.complete:
+            return self.values
+        from scipy import ndimage
+
+        def fill(sample: np.ndarray) -> np.ndarray:
+            nearest = ndimage.distance_transform_edt(
+                np.isnan(sample), self.grid.spacing, False, True
+            )
+            return np.asarray(np.nan_to_num(sample[tuple(nearest)], nan=self.low))
+
+        return np.stack([fill(sample) for sample in self.values])
 
     def at_least(self, floor: float) -> Frame:
         """The frame with lower values raised to `floor`."""
         if not self.low < floor:
             return self
         raised = np.maximum(self.values, floor, dtype=np.result_type(self.values, np.float32))
-        return Frame.of(raised, self.grid.spacing)
+        return self.holding(raised)

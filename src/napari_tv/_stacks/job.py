@@ -40,7 +40,8 @@ def open_job(
     work = work_frames * frame_bytes
     with contextlib.closing(open_backend(backend, workers, work)) as chosen:
         on_host = work if chosen.name == "cpu" else 2 * frame_bytes
-        require_memory(stack.whole_bytes + on_host, stack.shape)
+        result = math.prod(stack.shape) * stack.dtype.itemsize
+        require_memory(stack.unread_bytes + result + on_host, stack.shape)
         stack.require_data()
         monitor.parts = math.prod(stack.frames_shape)
         yield Job(chosen, monitor, dtype, stack.dtype)

@@ -13,13 +13,13 @@ _CROPS = 8
 _ATTEMPTS = 256
 
 
-def sample(stack: Stack, channel: int, pixels: int) -> list[Frame]:
+def sample(stack: Stack, channel: int, pixels: int = 512 * 512) -> list[Frame]:
     """About `pixels` pixels spread over a channel's frames. Flat pieces are left out."""
     others, space = stack.frames_shape[1:], stack.frame_shape[1:]
     if math.prod(others) <= _CROPS and math.prod(others + space) <= pixels:
         frames = (stack.frame((channel, *index)) for index in np.ndindex(others))
         return [frame for frame in frames if not frame.flat]
-    shape = _crop_shape(space, pixels // _CROPS)
+    shape = crop_shape(space, pixels // _CROPS)
     room = np.array([*others, *(n - size + 1 for n, size in zip(space, shape, strict=True))])
     corners = dict.fromkeys(map(tuple, (_spread_points(len(room)) * room).astype(int).tolist()))
     crops: list[Frame] = []
@@ -33,7 +33,7 @@ def sample(stack: Stack, channel: int, pixels: int) -> list[Frame]:
     return crops
 
 
-def _crop_shape(space: tuple[int, ...], pixels: int) -> list[int]:
+def crop_shape(space: tuple[int, ...], pixels: int) -> list[int]:
     """As near to a cube of that many pixels as fits."""
     shape = list(space)
     for done, axis in enumerate(np.argsort(space, kind="stable")):

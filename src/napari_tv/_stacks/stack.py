@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from .. import _checks
 from .arrays import inspect_array, like, result_dtype, to_numpy
 from .axes import SPACE, parse_axes, parse_spacing
 from .frame import Frame
 
-PerChannel: TypeAlias = float | Iterable[float]
-"""One number, or one for each entry of the C axis."""
+T = TypeVar("T")
+
+PerChannel: TypeAlias = T | Iterable[T | None]
+"""One value, or one for each entry of the C axis."""
 
 Index: TypeAlias = tuple[int, ...]
 """The position of a frame: its channel, then its place along each other axis that is not solved."""
@@ -52,10 +53,10 @@ class Stack:
         self.frames_shape = (self.channels, *(self.shape[k] for k in others))
 
     @property
-    def whole_bytes(self) -> int:
-        """The size of the result, and of the data if it has yet to be read."""
-        unread = 0 if isinstance(self._source, np.ndarray) else self._source.dtype.itemsize
-        return math.prod(self.shape) * (self.dtype.itemsize + unread)
+    def unread_bytes(self) -> int:
+        """The size of the data if it has yet to be read into memory."""
+        unread = not isinstance(self._source, np.ndarray)
+        return int(unread * math.prod(self.shape) * self._source.dtype.itemsize)
 
     def indices(self) -> Iterable[Index]:
         return np.ndindex(self.frames_shape)
@@ -75,21 +76,26 @@ class Stack:
         raise ValueError(f"{self.name} has no data: all its values are NaN, infinite or masked")
 
     def per_channel(
-        self, name: str, value: PerChannel | None, sign: _checks.Sign
-    ) -> list[float | None]:
-        """An argument as one number for each channel, or as None for each."""
-        if value is None:
-            return [None] * self.channels
-        if isinstance(value, str) or not np.iterable(value):
-            return [_checks.number(name, value, sign)] * self.channels
-        numbers: list[float | None] = [_checks.number(name, each, sign) for each in value]
-        if len(numbers) != self.channels:
+        self, name: str, value: object, check: Callable[[str, Any], T]
+    ) -> list[T | None]:
+        """An argument as one checked value for each channel. None stays None."""
+        if value is None or isinstance(value, str) or not np.iterable(value):
+            value = [value] * self.channels
+        values = [None if each is None else check(name, each) for each in value]
+        if len(values) != self.channels:
             found = f"has {self.channels} channels" if "C" in self.axes else "has no C axis"
             raise ValueError(
-                f"{name} has {len(numbers)} values, but {self.name} with axes {self.axes!r} "
-                f"{found}: give one number, or one for each channel"
+                f"{name} has {len(values)} values, but {self.name} with axes {self.axes!r} "
+                f"{found}: give one, or one for each channel"
             )
-        return numbers
+        return values
+
+    def complete(self, channel: int) -> bool:
+        """Whether no value is missing in any of the channel's frames that need solving."""
+        if self._arranged.dtype.kind != "f" and not np.ma.isMaskedArray(self._arranged):
+            return True
+        frames = (self.frame((channel, *index)) for index in np.ndindex(self.frames_shape[1:]))
+        return all(frame.complete or frame.flat for frame in frames)
 
     def output(self, index: Index) -> np.ndarray:
         """Where a frame's result goes."""
@@ -115,7 +121,7 @@ class Stack:
         return array[(..., *[None] * (len(self._order) - array.ndim))].transpose(self._order)
 
 
-def collapse(values: Iterable[float]) -> float | tuple[float, ...]:
-    """The inverse of `Stack.per_channel`: one number if all channels agree."""
+def collapse(values: Iterable[T]) -> T | tuple[T, ...]:
+    """The inverse of `Stack.per_channel`: one value if all channels agree."""
     each = tuple(values)
     return each[0] if len(set(each)) == 1 else each

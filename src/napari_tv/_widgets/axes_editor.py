@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import Label
@@ -9,10 +10,10 @@ from napari.layers import Image
 
 from .._stacks.axes import SPACE
 from .axis_guess import guess_axes
-from .fields import Choice, Form, NumberField, Row
+from .fields import Choice, Entries, Form, NumberField, Row
 from .layers import full_data, voxel_sizes
 
-_ROLES = {
+ROLES = {
     "Z": ("Z", "Depth: smoothed along."),
     "Y": ("Y", "Rows: smoothed along."),
     "X": ("X", "Columns: smoothed along."),
@@ -24,13 +25,14 @@ _ROLES = {
 
 
 class AxisRow(Row):
-    def __init__(self, axis: int, size: int, role: str) -> None:
-        self.role = Choice(_ROLES, value=role, tooltip="What this axis is. Correct a wrong guess.")
+    def __init__(self, axis: int, size: int, role: str, roles: Entries) -> None:
+        self.role = Choice(roles, value=role, tooltip="What this axis is. Correct a wrong guess.")
         self.voxel = NumberField(
             label=f"The voxel size of axis {axis}",
             value="1",
             tooltip="The voxel size along this axis, from the layer's scale. Only ratios count.",
         )
+        self.voxel.min_width = self.voxel.native.fontMetrics().horizontalAdvance("0.000000")
         self.unit = Label(value="px")
         super().__init__([self.role, self.voxel, self.unit], label=f"Axis {axis} ({size})")
         self.role.changed.connect(self._role_changed)
@@ -43,11 +45,17 @@ class AxisRow(Row):
 class AxesEditor(Form):
     """One row for each axis of a layer."""
 
+    def __init__(self, roles: Entries = ROLES, guess: Callable[[Image], str] = guess_axes) -> None:
+        super().__init__()
+        self._roles, self._guess = roles, guess
+
     def describe(self, layer: Image | None) -> None:
         self.clear()
         if layer is not None:
-            sizes = zip(full_data(layer).shape, guess_axes(layer), strict=True)
-            self.fill(AxisRow(axis, *each) for axis, each in enumerate(sizes))
+            sizes = zip(full_data(layer).shape, self._guess(layer), strict=True)
+            self.fill(
+                AxisRow(axis, size, role, self._roles) for axis, (size, role) in enumerate(sizes)
+            )
             self.update_voxels(layer)
 
     def update_voxels(self, layer: Image) -> None:
@@ -60,7 +68,7 @@ class AxesEditor(Form):
         """The keywords `axes` and `spacing`."""
         roles = [row.role.value for row in self]
         for role in roles:
-            if role != "Q" and roles.count(role) > 1:
-                raise ValueError(f"More than one axis is marked {_ROLES[role][0]}. Change one.")
+            if role in "ZYXTCS" and roles.count(role) > 1:
+                raise ValueError(f"More than one axis is marked {ROLES[role][0]}. Change one.")
         spacing = tuple(row.voxel.number() for row in self if row.role.value in SPACE)
         return {"axes": "".join(roles), "spacing": spacing}

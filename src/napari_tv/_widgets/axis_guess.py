@@ -19,10 +19,12 @@ _NAMES = {
 _MOST_CHANNELS = 4
 
 
-def guess_axes(layer: Image) -> str:
+def guess_axes(layer: Image, known: dict[int, str] | None = None) -> str:
     """One letter for each axis of the layer's data. What is known fills in before what is usual."""
     shape = tuple(full_data(layer).shape)
     letters = [""] * layer.ndim + ["S"] * layer.rgb
+    for axis, letter in (known or {}).items():
+        letters[axis] = letter
 
     def assign(axis: int, letter: str) -> None:
         if letter and not letters[axis] and letter not in letters:

@@ -2,69 +2,157 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import CheckBox, SpinBox
 from napari.viewer import Viewer
 
-from .._models.denoise import ImageResult, denoise
-from .fields import Choice, NumberField
+from .._models.denoise import denoise
+from .._models.energy import MODELS
+from .fields import Choice, NumberField, StrengthSlider
 from .layers import LayerData, Source
-from .panel import Panel
+from .panel import Outcome, Panel, Work
 
 _MODELS = {
-    "tv": ("Sharp edges", "Total variation (Rudin–Osher–Fatemi)."),
-    "huber": ("Edges and gentle slopes", "Huber total variation."),
-    "anisotropic": ("Edges along the axes", "Anisotropic total variation."),
-    "tikhonov": ("Smooth everywhere", "Tikhonov regularisation, which blurs."),
+    None: ("Auto", "Whichever should leave the least error."),
+    "tv": ("Sharp edges", "tv: total variation (Rudin–Osher–Fatemi)."),
+    "haar-tv": ("Sharp, round edges", "haar-tv: total variation on the Haar frame."),
+    "anisotropic": ("Edges along the axes", "anisotropic: anisotropic total variation."),
+    "haar": ("Edges at two scales", "haar: Haar frame shrinkage (the Besov model)."),
+    "huber": ("Edges and soft shading", "huber: Huber total variation."),
+    "tgv": ("Edges and slopes", "tgv: total generalised variation."),
+    "infconv": ("Edges on a smooth ground", "infconv: infimal convolution (Chambolle–Lions)."),
+    "tv-stokes": ("Smooth outlines", "tv-stokes: the TV-Stokes model."),
+    "hessian": ("Filaments and spots", "hessian: the Frobenius norm of the Hessian."),
+    "llt": ("Smooth shapes", "llt: the fourth-order model of Lysaker, Lundervold and Tai."),
+    "gradient-fit": ("Smooth shapes, crisper", "gradient-fit: LLT with a gradient fitting term."),
+    "tikhonov": ("Only blur", "tikhonov: Tikhonov regularisation."),
 }
 _NOISES = {
-    "gaussian": ("Even grain", "Gaussian noise, the same at all intensities."),
-    "poisson": ("Photon counts", "Poisson noise, which grows with the intensity."),
-    "impulse": ("Hot or dead pixels", "Impulse noise: the L1 data term."),
+    None: ("Auto", "Measured from the image."),
+    "gaussian": ("Even grain", "gaussian: the same at all intensities."),
+    "mixed": ("Camera or detector", "mixed: Poisson–Gaussian noise, by Anscombe's transform."),
+    "poisson": ("Photon counts", "poisson: the Kullback–Leibler data term."),
+    "impulse": ("Hot or dead pixels", "impulse: the L1 data term."),
+}
+_NUMBERS = {
+    "weight2": ("Second weight", "weight2: of second derivatives, or of the gradient's smoothing."),
+    "epsilon": ("Slope limit", "epsilon: a change of more than this between pixels is an edge."),
+    "beta": ("Crispness", "beta: how closely the gradient follows the data's."),
+    "gain": ("Gain", "gain: grey values for each photon."),
+    "offset": ("Offset", "offset: the grey value at which there would be no noise."),
 }
 
 
 class DenoisePanel(Panel):
+    """What Auto chose is filled in and used again, until the image, model or noise is changed."""
+
     def __init__(self, napari_viewer: Viewer) -> None:
         self.model = Choice(_MODELS, label="Keep", tooltip="What the clean image looks like.")
         self.noise = Choice(_NOISES, label="Noise", tooltip="What the noise looks like.")
         self.weight = NumberField(
             label="Weight",
-            blank="from the noise",
+            blank="Auto",
             tooltip="Larger is smoother. Give one number, or one for each channel.",
         )
-        self.epsilon = NumberField(
-            label="Slope limit",
-            blank="from the noise",
-            tooltip="Huber's epsilon: a change of more than this from pixel to pixel is an edge.",
-        )
-        self.offset = NumberField(
-            label="Offset", blank="0", tooltip="The value that the camera gives in the dark."
-        )
-        controls = [self.model, self.epsilon, self.noise, self.offset, self.weight]
-        super().__init__(napari_viewer, denoise, controls)
-        self.model.changed.connect(self._show_what_applies)
-        self.noise.changed.connect(self._show_what_applies)
-        self._show_what_applies()
-
-    def keywords(self) -> dict[str, Any]:
-        model, noise = self.model.value, self.noise.value
-        return {
-            "model": model,
-            "noise": noise,
-            "weight": self.weight.number(),
-            "epsilon": self.epsilon.number() if model == "huber" else None,
-            "offset": self.offset.number() if noise == "poisson" else None,
+        self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
+        self.numbers = {
+            name: NumberField(label=label, blank="Auto", tooltip=tooltip)
+            for name, (label, tooltip) in _NUMBERS.items()
         }
+        self.refine = SpinBox(
+            label="Add contrast",
+            max=10,
+            tooltip="refine: Bregman iterations, which give back lost contrast and some noise.",
+        )
+        self.add_noise = CheckBox(text="Also add the removed noise")
+        self._chosen: dict[str, Any] = {}
+        self._unchanged = True  # since Run was pressed
+        self._filled_weight = ""
+        main = [self.model, self.noise, self.weight, self.strength]
+        controls = [*main, *self.numbers.values(), self.refine, self.add_noise]
+        super().__init__(napari_viewer, "denoise", controls)
+        for control in (self.model, self.noise, self.refine):
+            control.changed.connect(self.data_changed)
+        self.weight.changed.connect(self._weight_changed)
 
-    def layers(self, result: ImageResult, source: Source) -> list[LayerData]:
-        return [source.image_layer(result.image, "denoised")]
+    def work(self, *, axes: str, **shared: Any) -> Work:
+        asked = {
+            "model": self.model.value,
+            "noise": self.noise.value,
+            "weight": self.weight.number(),
+        }
+        asked |= {name: self.numbers[name].number() for name in self._applicable()}
+        given = {name: value for name, value in asked.items() if value is not None}
+        keywords = self._chosen | given | {"refine": self.refine.value, "axes": axes} | shared
+        self._unchanged = True
+        return functools.partial(_work, keywords, self.strength.factor, self.add_noise.value)
 
-    def choices(self, result: ImageResult) -> str:
-        weights = np.atleast_1d(result.parameters["weight"])
-        return f"Weight {', '.join(f'{weight:.4g}' for weight in weights)}."
+    def finished(self, outcome: Outcome) -> None:
+        if not self._unchanged:
+            return
+        self._chosen = dict(outcome.settled)
+        weight = self._chosen.pop("weight")
+        if not self.weight.value.strip():
+            self.weight.show_number(weight)
+            self._filled_weight = self.weight.value
+        self._show_choices()
 
-    def _show_what_applies(self) -> None:
-        self.epsilon.visible = self.model.value == "huber"
-        self.offset.visible = self.noise.value == "poisson"
+    def data_changed(self) -> None:
+        self._chosen, self._unchanged = {}, False
+        if self.weight.value == self._filled_weight:
+            self.weight.value = ""
+        self._filled_weight = ""
+        self._show_choices()
+
+    def _weight_changed(self) -> None:
+        self._unchanged = False
+        if not self.weight.value.strip() and self._chosen:
+            self.data_changed()
+
+    def _applicable(self) -> set[str]:
+        names = {"mixed": {"gain", "offset"}, "poisson": {"offset"}}.get(self.noise.value, set())
+        second = MODELS[self.model.value].second if self.model.value else None
+        return names | {second} if second else names
+
+    def _show_choices(self) -> None:
+        for name, field in self.numbers.items():
+            field.visible = name in self._applicable()
+        for box, name in ((self.model, "model"), (self.noise, "noise")):
+            box.show_auto(self._chosen.get(name) if box.value is None else None)
+
+
+def _work(
+    keywords: dict[str, Any], strength: float, add_noise: bool, source: Source, progress: Any
+) -> Outcome:
+    settled = keywords
+    if strength != 1:
+        if "weight" not in keywords:  # only choose, so that there is a weight to multiply
+            no_solve: dict[str, Any] = {"tol": 0, "max_iter": 0}
+            chosen = denoise(source.data, progress=progress, **keywords | no_solve)
+            settled = _settled(chosen.parameters) | keywords
+        keywords = settled | {"weight": np.multiply(settled["weight"], strength).tolist()}
+    result = denoise(source.data, progress=progress, **keywords)
+    layers = [source.image_layer(result.image, "denoised")]
+    if add_noise:
+        layers.append(_removed_noise(source, result.image))
+    settled = _settled(result.parameters | settled)
+    return Outcome(layers, keywords | result.parameters, result.report, settled=settled)
+
+
+def _settled(parameters: dict[str, Any]) -> dict[str, Any]:
+    """The choices that stay when the strength is changed. Second parameters follow the weight."""
+    names = ("model", "noise", "weight", "gain", "offset")
+    return {name: parameters[name] for name in names if name in parameters}
+
+
+def _removed_noise(source: Source, image: np.ndarray) -> LayerData:
+    removed = np.subtract(np.asarray(source.data), image, dtype=image.dtype)
+    if source.looks["rgb"]:
+        removed = removed[..., :3]  # an alpha of zero would hide it
+    some = np.abs(removed.ravel()[:: 1 + removed.size // 1_000_000])
+    limit = float(np.quantile(np.nan_to_num(some), 0.995)) or 1.0
+    looks = {"contrast_limits": (-limit, limit), "rgb": source.looks["rgb"]}
+    return removed, {"name": f"{source.name} removed noise", **source.geometry, **looks}, "image"

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, Widget
+import numpy as np
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, Slider, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
+
+Entries: TypeAlias = dict[Any, tuple[str, str]]
+"""The text and the tooltip for each value of a `Choice`."""
+
+
+def format_numbers(numbers: float | Sequence[float]) -> str:
+    return ", ".join(f"{number:.4g}" for number in np.atleast_1d(numbers))
 
 
 class NumberField(LineEdit):
@@ -17,20 +25,22 @@ class NumberField(LineEdit):
         """`blank` says what an empty field means. Without it, a number is required."""
         super().__init__(**options)
         self.native.setPlaceholderText(blank)
-        self._exact: dict[str, float] = {}
+        self._exact: tuple[str, Any] | None = None
 
-    def show_number(self, number: float) -> None:
+    def show_number(self, numbers: float | Sequence[float]) -> None:
         """Show a few digits, but keep them all until the text is edited."""
-        self._exact = {f"{number:.4g}": number}
-        self.value = f"{number:.4g}"
+        self._exact = (format_numbers(numbers), numbers)
+        self.value = self._exact[0]
 
     def number(self) -> float | tuple[float, ...] | None:
         """What was typed. Several numbers are separated by spaces or semicolons."""
+        if self._exact is not None and self.value == self._exact[0]:
+            return self._exact[1]  # type: ignore[no-any-return]
         words = self.value.replace(";", " ").replace(", ", " ").split()
         if not words and self.native.placeholderText():
             return None
         try:
-            first, *rest = (self._exact.get(word) or float(word) for word in words)
+            first, *rest = map(float, words)
         except ValueError:
             raise ValueError(
                 f"{self.label} must be a number such as 0.5 or 1e-3, not “{self.value}”"
@@ -39,13 +49,25 @@ class NumberField(LineEdit):
 
 
 class Choice(ComboBox):
-    """A list of `value: (text, tooltip)` that does not widen the panel."""
+    """A list that does not widen the panel. An entry for None comes first, and means Auto."""
 
-    def __init__(self, entries: dict[Any, tuple[str, str]], **options: Any) -> None:
+    def __init__(self, entries: Entries, **options: Any) -> None:
         super().__init__(choices=[(text, key) for key, (text, _) in entries.items()], **options)
+        self._entries = entries
         for row, (_, tooltip) in enumerate(entries.values()):
             self.native.setItemData(row, tooltip, Qt.ItemDataRole.ToolTipRole)
         keep_narrow(self)
+
+    def reset_choices(self, *_: Any) -> None:
+        """napari calls this whenever layers come and go, but these entries are fixed."""
+        if not self.choices:
+            super().reset_choices()
+
+    def show_auto(self, chosen: Any) -> None:
+        """Tell in the first entry what it stands for: a value, one for each channel, or None."""
+        each = chosen if isinstance(chosen, tuple) else [chosen]
+        texts = " / ".join(self._entries[value][0] for value in each)
+        self.native.setItemText(0, "Auto" if chosen is None else f"Auto: {texts}")
 
 
 def keep_narrow(box: ComboBox) -> None:
@@ -77,6 +99,27 @@ class Row(Container[Any]):
     def __init__(self, widgets: Sequence[Widget], **options: Any) -> None:
         super().__init__(widgets=widgets, layout="horizontal", labels=False, **options)
         self.margins = (0, 0, 0, 0)
+
+
+class StrengthSlider(Row):
+    """A factor from ⅛ to 8 on a logarithmic scale."""
+
+    _STEPS_TO_DOUBLE = 8
+
+    def __init__(self, **options: Any) -> None:
+        reach = 3 * self._STEPS_TO_DOUBLE
+        self.slider = Slider(value=0, min=-reach, max=reach, readout=False)
+        self._readout = Label(value="× 1")
+        self._readout.min_width = self._readout.native.fontMetrics().horizontalAdvance("× 0.888")
+        super().__init__([self.slider, self._readout], **options)
+        self.slider.changed.connect(self._show)
+
+    @property
+    def factor(self) -> float:
+        return float(2 ** (self.slider.value / self._STEPS_TO_DOUBLE))
+
+    def _show(self) -> None:
+        self._readout.value = f"× {self.factor:.2g}"
 
 
 class Message(Label):

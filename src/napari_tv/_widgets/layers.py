@@ -12,7 +12,7 @@ from napari.layers import Image
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 """The data, keywords and type of a layer to be made."""
 
-_GEOMETRY = ("scale", "translate", "rotate", "shear")
+_GEOMETRY = ("scale", "translate", "rotate")
 _LOOKS = (
     "colormap",
     "contrast_limits",
@@ -62,12 +62,25 @@ class Source:
     def of(cls, layer: Image) -> Source:
         geometry: dict[str, Any] = {name: np.array(getattr(layer, name)) for name in _GEOMETRY}
         geometry |= {
+            "shear": _shear(layer),
             "affine": np.array(layer.affine.affine_matrix),
             "units": tuple(layer.units),
             "axis_labels": tuple(layer.axis_labels),
         }
         looks = {name: copy.copy(getattr(layer, name)) for name in _LOOKS}
         return cls(layer.name, full_data(layer), geometry, looks)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.geometry["scale"])
+
+    def geometry_from(self, first: int) -> dict[str, Any]:
+        """The geometry of a layer that lacks the axes before `first`."""
+        tail = slice(first, None)
+        return {
+            name: value[tail, tail] if np.ndim(value) == 2 else value[tail]
+            for name, value in self.geometry.items()
+        }
 
     def image_layer(self, data: Any, suffix: str) -> LayerData:
         """An image on the same pixels, displayed in the same way."""

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from magicgui.widgets import ComboBox, Container, ProgressBar, PushButton, Widget
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
+from .._solvers.monitor import Progress
 from .._solvers.report import Report
 from .axes_editor import AxesEditor
 from .fields import Choice, Form, Message, NumberField, Row, keep_narrow
@@ -30,22 +32,40 @@ _BACKENDS = {
 _log = logging.getLogger("napari_tv")
 
 
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    layers: list[LayerData]
+    parameters: dict[str, Any]
+    report: Report
+    note: str = ""
+    settled: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """Choices for the panel to fill in."""
+
+
+Work: TypeAlias = Callable[[Source, Progress], Outcome]
+"""What runs off the GUI thread. It must not refer to the panel, which may be closed meanwhile."""
+
+
 class Panel(Container[Any]):
     """Choose a layer, check its axes, run a solving function, and add its result as layers.
 
-    A task passes its function and its controls, and defines `keywords` and `layers`.
+    A task passes its function's name and its controls, and defines `work`.
     """
 
     def __init__(
-        self, viewer: Viewer, function: Callable[..., Any], controls: Sequence[Widget]
+        self,
+        viewer: Viewer,
+        function: str,
+        controls: Sequence[Widget],
+        axes: AxesEditor | None = None,
     ) -> None:
         self._viewer, self._function = viewer, function
         self._watched: Image | None = None
-        self._running: tuple[Worker, Source, dict[str, Any]] | None = None
+        self._running: tuple[Worker, Source] | None = None
 
         self.source = ComboBox(label="Image", choices=self._images, tooltip="The layer to work on.")
         keep_narrow(self.source)
-        self.axes = AxesEditor()
+        self.axes = AxesEditor() if axes is None else axes
         self.tol = NumberField(
             label="Tolerance",
             value="0.001",
@@ -64,6 +84,7 @@ class Panel(Container[Any]):
         ]
         super().__init__(widgets=[*sections, self.progress, self.status], labels=False)
 
+        self.min_width = 50 * self.native.fontMetrics().averageCharWidth()
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self.run_button.clicked.connect(self.run)
@@ -71,20 +92,20 @@ class Panel(Container[Any]):
         if (active := viewer.layers.selection.active) in self.source.choices:
             self.source.value = active
         self.source.changed.connect(self._source_changed)
+        self.axes.changed.connect(self.data_changed)
         self._source_changed()
+        self._describe_axes()
         self._update_buttons()
 
-    def keywords(self) -> dict[str, Any]:
-        """The task's keywords for its function, from its controls."""
+    def work(self, *, axes: str, **shared: Any) -> Work:
+        """The task as its controls now stand, given the keywords that all functions share."""
         raise NotImplementedError
 
-    def layers(self, result: Any, source: Source) -> list[LayerData]:
-        """The layers that show a result."""
-        raise NotImplementedError
+    def finished(self, outcome: Outcome) -> None:
+        """Called after a solve that was not stopped."""
 
-    def choices(self, result: Any) -> str:
-        """A sentence on what was chosen from the data."""
-        return ""
+    def data_changed(self) -> None:
+        """Called at the start, and when there is another image or its axes are changed."""
 
     @property
     def busy(self) -> bool:
@@ -98,14 +119,13 @@ class Panel(Container[Any]):
                 raise ValueError("There is no image. Open one, or try File > Open Sample.")
             source = Source.of(self.source.value)
             shared = {"tol": self.tol.number(), "backend": self.backend.value}
-            options = self.keywords() | self.axes.keywords() | shared
+            work = self.work(**self.axes.keywords(), **shared)
         except ValueError as error:
             self._show_error(error)
             return
-        function = self._function  # the thread must not keep the panel alive
-        worker = Worker(lambda progress: function(source.data, progress=progress, **options))
+        worker = Worker(functools.partial(work, source))
         self.native.destroyed.connect(worker.stop)
-        self._running = worker, source, options
+        self._running = worker, source
         self.status.say("Starting. The first run of each model compiles it.")
         self._timer.start(_POLL_MILLISECONDS)
         self._update_buttons()
@@ -118,14 +138,14 @@ class Panel(Container[Any]):
     def _poll(self) -> None:
         if self._running is None:
             return
-        worker, source, options = self._running
+        worker, source = self._running
         if worker.outcome.done():
             self._timer.stop()
             self.native.destroyed.disconnect(worker.stop)
             self._running = None
             self._update_buttons()
             try:
-                self._deliver(worker.outcome.result(), source, options, worker.stopping)
+                self._deliver(worker.outcome.result(), source, worker.stopping)
             except Exception as error:
                 self._show_error(error)
         elif worker.latest is not None and not worker.stopping:
@@ -133,30 +153,30 @@ class Panel(Container[Any]):
             self.progress.value = round(100 * done)
             self.status.say(f"Solving{_closeness(gap)}." if done else "Preparing…")
 
-    def _deliver(self, result: Any, source: Source, options: dict[str, Any], stopped: bool) -> None:
-        report: Report = result.report
-        for data, keywords, kind in self.layers(result, source):
+    def _deliver(self, outcome: Outcome, source: Source, stopped: bool) -> None:
+        report = outcome.report
+        for data, keywords, kind in outcome.layers:
             metadata = {
                 "napari_tv": METADATA_VERSION,
-                "function": self._function.__name__,
+                "function": self._function,
                 "source": source.name,
-                "parameters": {
-                    k: v for k, v in (options | result.parameters).items() if v is not None
-                },
+                "parameters": dict(outcome.parameters),
                 "report": dataclasses.asdict(report),
             }
             self._viewer.add_layer(Layer.create(data, keywords | {"metadata": metadata}, kind))
+        if not stopped:
+            self.finished(outcome)
         ending = "Converged" if report.converged else "Stopped" if stopped else "Did not converge"
         cost = f"{report.iterations} iterations, {report.seconds:.2g} s, {report.backend.upper()}"
-        text = f"{ending}{_closeness(report.gap)} ({cost}). {self.choices(result)}"
+        text = f"{ending}{_closeness(report.gap)} ({cost}). {outcome.note}"
         self.status.say(text.strip(), alarm=not (report.converged or stopped))
 
     def _show_error(self, error: Exception) -> None:
         text = str(error)
         if not isinstance(error, ValueError | TypeError | MemoryError):
-            _log.error("%s failed", self._function.__name__, exc_info=error)
+            _log.error("%s failed", self._function, exc_info=error)
             text = f"{type(error).__name__}: {text}"
-        self.status.say(f"Cannot {self._function.__name__.replace('_', ' ')}: {text}", alarm=True)
+        self.status.say(f"Cannot {self._function.replace('_', ' ')}: {text}", alarm=True)
 
     def _update_buttons(self) -> None:
         self.run_button.enabled = not self.busy
@@ -174,14 +194,15 @@ class Panel(Container[Any]):
         for watched, action in ((self._watched, "disconnect"), (layer, "connect")):
             if watched is not None:
                 for name in ("data", "axis_labels"):
-                    getattr(getattr(watched.events, name), action)(self._data_changed)
+                    getattr(getattr(watched.events, name), action)(self._describe_axes)
                 for name in ("scale", "units", "affine"):
                     getattr(getattr(watched.events, name), action)(self._scale_changed)
         self._watched = layer
-        self._data_changed()
+        self._describe_axes()
 
-    def _data_changed(self) -> None:
+    def _describe_axes(self) -> None:
         self.axes.describe(self._watched)
+        self.data_changed()
 
     def _scale_changed(self) -> None:
         self.axes.update_voxels(self._watched)

@@ -20,6 +20,12 @@ def nuclei() -> list[LayerData]:
     ]
 
 
+def fibres() -> list[LayerData]:
+    field = _phantoms.disturb(_phantoms.fibres(), 0.3).astype(np.float32)
+    components = np.stack([field[..., i, j] for i, j in ((0, 0), (0, 1), (1, 1))])
+    return [(components, {"name": "fibres", "axis_labels": ("entry", "Y", "X")}, "image")]
+
+
 def _recorded(
     photons: np.ndarray, name: str, axes: str, scale: tuple[float, ...], **looks: Any
 ) -> LayerData:

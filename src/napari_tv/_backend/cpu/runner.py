@@ -72,6 +72,14 @@ class CpuBackend(Backend):
     def zeros(self, entries: tuple[int, ...], grid: Grid, dtype: DTypeLike) -> np.ndarray:
         return allocate(entries, grid.shape, np.dtype(dtype), np.zeros)
 
+    def cosine_filter(self, array: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        from scipy import fft
+
+        options = {"axes": range(-gains.ndim, 0), "workers": self.workers}
+        coefficients = fft.dctn(array, **options)
+        coefficients *= gains
+        return np.ascontiguousarray(fft.idctn(coefficients, overwrite_x=True, **options))
+
     def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
         self._execute(_Stages(calls, iterations))
 

@@ -44,6 +44,13 @@ class GpuBackend(Backend):
     def zeros(self, entries: tuple[int, ...], grid: Grid, dtype: DTypeLike) -> Array:
         return self._cupy.zeros((*entries, *grid.shape), dtype)
 
+    def cosine_filter(self, array: Array, gains: Array) -> Array:
+        from cupyx.scipy import fft
+
+        axes = tuple(range(-len(gains.shape), 0))
+        coefficients = fft.dctn(array, axes=axes) * gains
+        return self._cupy.ascontiguousarray(fft.idctn(coefficients, axes=axes), array.dtype)
+
     def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
         size = _launch_size(calls[0].shape, _MOST_BLOCKS)
         tables = [call.scalar_table(iterations) for call in calls]

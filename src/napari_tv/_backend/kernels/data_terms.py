@@ -106,8 +106,7 @@ class WhereKnown(DataTerm):
         return where(f == f, self.term.value(u, f), 0)
 
     def prox(self, u: Value, push: Value, f: Value, tau: Value) -> Value:
-        free = clip(u + tau * push, self.low, self.high)
-        return where(f == f, self.term.prox(u, push, f, tau), free)
+        return where(f == f, self.term.prox(u, push, f, tau), u + tau * push)
 
     def gap(self, u: Value, q: Value, f: Value) -> Value:
         free = maximum(q * (self.high - u), q * (self.low - u))

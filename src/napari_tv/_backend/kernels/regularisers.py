@@ -1,101 +1,99 @@
-"""Regularisers `Σ R(∇u)`, each by its value, its conjugate and the conjugate's proximal map.
+"""What a solver needs to know of a regulariser `Σ R(K(u, v))`.
 
-Inside a kernel the fields hold symbols in place of their floats.
+`K` is linear, `R` is convex and acts at one pixel, and `v` is an extra unknown that some models
+have. The defaults make total variation, so a model overrides only where it differs from that.
+Inside a kernel a regulariser's fields hold symbols in place of their floats and arrays.
 """
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
-from ..values import Real, Value, add_up, stack, where
-from .operators import dot, norm, project
+import numpy as np
+
+from ..tracing import Array, Call, Grid, Pixel
+from ..values import Real, Value
+from .operators import Image, divergence, gradient, gradient_bound, norm, project
 
 
 @dataclass(frozen=True)
-class Regulariser(ABC):
+class Regulariser:
     weight: float
 
     degree: ClassVar[int] = 1
-    """Scaling the intensities by `a` scales the regulariser by `a ** degree`."""
+    """Scaling the intensities by `a` scales it, at a fixed weight, by `a ** degree`."""
 
-    @abstractmethod
-    def value(self, g: Value) -> Value:
-        """`R(g)`."""
+    keeps_range: ClassVar[bool] = False
+    """Whether clipping `u` never raises the regulariser, so that results stay within the data's
+    range. The gaps of data terms other than the Gaussian one are proofs only then."""
 
-    @abstractmethod
-    def dual_prox(self, p: Value, sigma: Value) -> Value:
-        """The `q` that minimises `|q − p|² / 2σ + R*(q)`."""
+    margin: ClassVar[int] = 0
+    """By how many pixels the grid must extend past the end of each of the image's axes."""
 
-    def conjugate(self, p: Value) -> Real:
-        """`R*(p) = max ⟨g, p⟩ − R(g)`, for a `p` from `dual_prox`. It is zero for a norm."""
-        return 0.0
+    overshoot: ClassVar[int] = 4
+    """By how many units in the last place `dual_prox` may miss the set that it projects on."""
+
+    @classmethod
+    def duals(cls, ndim: int) -> int:
+        """The number of components of `K(u, v)`, and so of the dual field `p`."""
+        return ndim
+
+    def dual_samples(self, samples: int) -> int:
+        """The number of entries in each of those components."""
+        return samples
+
+    @classmethod
+    def extras(cls, ndim: int) -> int:
+        """The number of components of `v`."""
+        return 0
+
+    def bound(self, grid: Grid) -> float:
+        """At least `‖K‖²`."""
+        return gradient_bound(grid)
 
     @property
     def curvature(self) -> float:
         """The largest second derivative of `R`."""
-        return float("inf")
+        return math.inf
 
+    def apply(self, u: Image, v: Image, x: Pixel) -> Value:
+        """`K(u, v)`."""
+        return gradient(u)[x]
 
-@dataclass(frozen=True)
-class TotalVariation(Regulariser):
-    """`w |g|`."""
+    def push(self, p: Image, x: Pixel) -> Value:
+        """The part of `−Kᵀp` that acts on `u`."""
+        return divergence(p)[x]
+
+    def push_extra(self, p: Image, x: Pixel) -> Value:
+        """The part of `−Kᵀp` that acts on `v`, for a model that has one."""
+        raise NotImplementedError
+
+    def extra_gains(self, grid: Grid) -> np.ndarray | None:
+        """A filter in the cosine basis that preconditions the steps of `v`, if it needs one."""
+        return None
+
+    def before_apply(self, grid: Grid, u: Array) -> list[Call]:
+        """Kernels that store intermediate results, for a `K` too wide to apply in one go."""
+        return []
+
+    def before_push(self, grid: Grid, p: Array) -> list[Call]:
+        """The same for `Kᵀ`."""
+        return []
+
+    def at(self, x: Pixel) -> Self:
+        """The regulariser at one pixel, for an `R` that varies over the image."""
+        return self
 
     def value(self, g: Value) -> Value:
+        """`R(g)`."""
         return self.weight * norm(g)
 
     def dual_prox(self, p: Value, sigma: Value) -> Value:
+        """The `q` that minimises `|q − p|² / 2σ + R*(q)`."""
         return project(p, self.weight)
 
-
-@dataclass(frozen=True)
-class Anisotropic(Regulariser):
-    """`w Σ_a |g_a|`. Colour samples stay coupled within each axis."""
-
-    def value(self, g: Value) -> Value:
-        return self.weight * add_up(map(norm, g))
-
-    def dual_prox(self, p: Value, sigma: Value) -> Value:
-        return stack(project(along, self.weight) for along in p)
-
-
-@dataclass(frozen=True)
-class Huber(Regulariser):
-    """`w H(|g|)`, where `H(s)` is `s²/2ε` up to `ε` and `s − ε/2` beyond."""
-
-    epsilon: float
-
-    def value(self, g: Value) -> Value:
-        s, epsilon = norm(g), self.epsilon
-        return self.weight * where(s < epsilon, s * s * (0.5 / epsilon), s - epsilon / 2)
-
-    def dual_prox(self, p: Value, sigma: Value) -> Value:
-        return project(p * (self.weight / (self.weight + sigma * self.epsilon)), self.weight)
-
-    def conjugate(self, p: Value) -> Value:
-        return dot(p, p) * (0.5 / self.curvature)
-
-    @property
-    def curvature(self) -> float:
-        return self.weight / self.epsilon
-
-
-@dataclass(frozen=True)
-class Tikhonov(Regulariser):
-    """`(w/2) |g|²`."""
-
-    degree = 2
-
-    def value(self, g: Value) -> Value:
-        return dot(g, g) * (self.weight / 2)
-
-    def dual_prox(self, p: Value, sigma: Value) -> Value:
-        return p * (self.weight / (self.weight + sigma))
-
-    def conjugate(self, p: Value) -> Value:
-        return dot(p, p) * (0.5 / self.weight)
-
-    @property
-    def curvature(self) -> float:
-        return self.weight
+    def conjugate(self, p: Value) -> Real:
+        """`R*(p) = max ⟨g, p⟩ − R(g)`, for a `p` from `dual_prox`. It is zero for a norm."""
+        return 0.0

@@ -1,0 +1,1 @@
+"""Choosing an energy from the data alone."""

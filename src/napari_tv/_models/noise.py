@@ -1,0 +1,59 @@
+"""`estimate_noise`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from .._stacks.memory import require_memory
+from .._stacks.sampling import sample
+from .._stacks.stack import Stack
+from .choosing.noise_profile import measure_noise
+
+
+@dataclass(frozen=True)
+class NoiseEstimate:
+    """The noise in an image. With several channels, each field has one number for each.
+
+    Attributes
+    ----------
+    sigma
+        The standard deviation, as a root mean square over the image.
+    gain, offset
+        The variance at an intensity is `gain * (intensity - offset)`. Read noise lowers `offset`
+        below the camera's dark level. Both are zero if the variance does not rise with intensity.
+    correlation
+        Between the noise of two neighbouring pixels: zero for white noise.
+    """
+
+    sigma: float | tuple[float, ...]
+    gain: float | tuple[float, ...]
+    offset: float | tuple[float, ...]
+    correlation: float | tuple[float, ...]
+
+
+def estimate_noise(image: ArrayLike, *, axes: str | None = None) -> NoiseEstimate:
+    """Measure the noise of an image from its flattest parts, with no reference.
+
+    Saturated, clipped, padded and missing regions and hot pixels are left out.
+
+    Parameters
+    ----------
+    image, axes
+        As for `denoise`. The frames of a time lapse are taken together.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tv as tv
+    >>> photons = np.random.default_rng(0).poisson(np.linspace(5, 200, 256), (256, 256))
+    >>> round(tv.estimate_noise(100 + 4 * photons).gain)
+    4
+    """
+    stack = Stack(image, axes, None)
+    require_memory(stack.unread_bytes, stack.shape)
+    stack.require_data()
+    profiles = [measure_noise(sample(stack, channel)) for channel in range(stack.channels)]
+    columns = zip(*((n.sigma, n.gain, n.offset, n.correlation) for n in profiles), strict=True)
+    return NoiseEstimate(*(each if len(each) > 1 else each[0] for each in columns))

@@ -1,0 +1,140 @@
+"""Posing an energy on a frame: from the user's units to a problem on a backend."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._backend.kernels import data_terms, stokes
+from .._backend.kernels.regularisers import Regulariser
+from .._backend.tracing import Array
+from .._solvers.monitor import Run
+from .._solvers.primal_dual import pdhg, zhu_chan
+from .._solvers.problem import Problem, State, Steps
+from .._solvers.stokes import FieldProblem, smooth_field
+from .._stacks.frame import Frame
+from .._stacks.job import Job
+from .energy import Energy
+from .flat import flat_solution
+
+SOLVERS: dict[str, Callable[[State], Steps]] = {"pdhg": pdhg, "zhu-chan": zhu_chan}
+
+_WEIGHT_LIMIT = 1e18  # in working units; float32 must hold its square and its inverse's
+_OVERWHELMING = 4  # times the data term's largest slope: from here a flat solution is worth a try
+_TINY = 0.01  # times `weight2`: a smoothed gradient below this has no direction to speak of
+
+
+class Posing:
+    """An energy on a frame, both in the frame's working units."""
+
+    def __init__(self, energy: Energy, frame: Frame, job: Job, normals: Array = None) -> None:
+        if margin := energy.spec.regulariser.margin:
+            padding = [(0, 0), *[(0, margin)] * len(frame.grid.shape)]
+            frame = frame.holding(np.pad(frame.values, padding, "edge"))
+        self.energy, self.frame, self.job, self.normals = energy, frame, job, normals
+        self.units = frame.units
+        self.upload = functools.partial(job.backend.upload, grid=frame.grid, dtype=job.work_dtype)
+
+    def minimiser(self, solver: str, run: Run) -> np.ndarray:
+        """The solution in the user's units, with missing pixels filled."""
+        u = self._solve(solver, run)
+        end = -self.energy.spec.regulariser.margin or None
+        return self.units.from_work(u[:, *[slice(end)] * (u.ndim - 1)], self.job.result_dtype)
+
+    def smooth_potential(self, run: Run) -> Array:
+        """The first step of TV-Stokes: the `φ` whose gradient is the smoothed field."""
+        regulariser = stokes.GradientTv(self._second(), len(self.frame.grid.shape))
+        f = self.upload(self._work(self.frame.filled()))
+        problem = FieldProblem(
+            self.job.backend, self.frame.grid, f, data_terms.Gaussian(), regulariser
+        )
+        return run(smooth_field(problem), self._energy_unit()).u
+
+    def smooth_normals(self, run: Run) -> Array:
+        phi, grid, backend = self.smooth_potential(run), self.frame.grid, self.job.backend
+        normals = backend.zeros((len(grid.shape), phi.shape[0]), grid, phi.dtype)
+        backend.run([stokes.unit_normals(grid, normals, phi, _TINY * self._second())])
+        return normals
+
+    def _solve(self, solver: str, run: Run) -> np.ndarray:
+        job, f = self.job, self.upload(self._work(self.frame.values))
+        exact = not self.units.origin and job.work_dtype == job.result_dtype
+        rounding = None if exact else functools.partial(self.units.rounded, dtype=job.result_dtype)
+        problem = Problem(
+            job.backend, self.frame.grid, f, self._data_term(), self._regulariser(f), rounding
+        )
+        if solver == "auto":
+            solver = "zhu-chan" if problem.quadratic else "pdhg"
+        elif solver == "zhu-chan" and not self.frame.complete:
+            raise ValueError("solver='zhu-chan' cannot handle missing pixels; use 'pdhg' or 'auto'")
+        start = self._flat_start(problem) or problem.start(
+            self.upload(self._work(self.frame.filled()))
+        )
+        return job.backend.download(run(SOLVERS[solver](start), self._energy_unit()).u)
+
+    def _flat_start(self, problem: Problem) -> State | None:
+        energy, frame, regulariser = self.energy, self.frame, problem.regulariser
+        slope = (frame.high - frame.low) / self.units.unit if energy.data_degree == 2 else 1
+        steepness = min(regulariser.weight, regulariser.curvature)
+        if not regulariser.keeps_range or steepness <= _OVERWHELMING * slope:
+            return None
+        zero = self.units.level(energy.offset or 0)
+        u, p = flat_solution(self._work(frame.values), frame.grid.spacing, energy.noise, zero)
+        if regulariser.degree == 1 and np.square(p).sum((0, 1)).max() > regulariser.weight**2:
+            return None
+        flat = State(problem, self.upload(u), self.upload(p))
+        return flat if flat.distance <= self.job.monitor.tol else None
+
+    def _data_term(self) -> data_terms.DataTerm:
+        def level(intensity: float) -> float:  # rounded as the data is, to stay a bound on it
+            return float(self.job.work_dtype.type(self.units.level(intensity)))
+
+        low, high = level(self.frame.low), level(self.frame.high)
+        if not self.energy.spec.regulariser.keeps_range:  # then a guess at the result's range
+            low, high = low - (high - low) / 4, high + (high - low) / 4
+        term: data_terms.DataTerm = data_terms.Gaussian()
+        if self.energy.noise == "impulse":
+            term = data_terms.Impulse(low, high)
+        elif self.energy.noise == "poisson":
+            zero = min(level(self.energy.offset or 0), level(self.frame.low))
+            low = max(low, zero)
+            term = data_terms.Poisson(low, high, zero)
+        return term if self.frame.complete else data_terms.WhereKnown(low, high, term)
+
+    def _regulariser(self, f: Array) -> Regulariser:
+        energy, samples = self.energy, f.shape[0]
+        rest: list[object] = [self._second()] if energy.spec.second else []
+        match energy.model:
+            case "gradient-fit":
+                rest += [f]
+            case "tv-stokes":
+                rest = [self.normals]
+            case "haar":
+                rest = [self.job.backend.copy(f, self.frame.grid) for _ in range(2)]
+            case "operator":
+                rest = [math.isqrt(2 * samples)]
+        return energy.spec.regulariser(self._scaled("weight"), *rest)
+
+    def _second(self) -> float:
+        return self._scaled(str(self.energy.spec.second))
+
+    def _scaled(self, name: str) -> float:
+        energy, frame = self.energy, self.frame
+        of_weights = energy.data_degree - energy.spec.regulariser.degree
+        given: float = getattr(energy, name)
+        scaled: float = given / self.units.unit ** {"epsilon": 1, "beta": 0}.get(name, of_weights)
+        if not 1 / _WEIGHT_LIMIT < scaled < _WEIGHT_LIMIT:
+            raise ValueError(
+                f"{name}={given:g} is out of all proportion to data that runs from "
+                f"{frame.low:g} to {frame.high:g}; leave it out to have one chosen"
+            )
+        return scaled
+
+    def _energy_unit(self) -> float:
+        return math.prod([self.units.unit] * self.energy.data_degree)
+
+    def _work(self, values: np.ndarray) -> np.ndarray:
+        return self.units.to_work(values, self.job.work_dtype)

@@ -1,0 +1,107 @@
+"""What the user asked of `denoise` for one channel, checked. None is left to be chosen."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .. import _checks
+from .._stacks.stack import Stack
+from .energy import ALL_MODELS, CANDIDATES, MODELS, NOISES
+
+_positive = functools.partial(_checks.number, sign="positive")
+_not_negative = functools.partial(_checks.number, sign="not negative")
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "weight": _not_negative,
+    "model": functools.partial(_checks.choice, known=MODELS),
+    "noise": functools.partial(_checks.choice, known=NOISES),
+    "weight2": _positive,
+    "epsilon": _positive,
+    "beta": _positive,
+    "sigma": _not_negative,
+    "gain": _positive,
+    "offset": _checks.number,
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    weight: float | None = None
+    model: str | None = None
+    noise: str | None = None
+    weight2: float | None = None
+    epsilon: float | None = None
+    beta: float | None = None
+    sigma: float | None = None
+    gain: float | None = None
+    offset: float | None = None
+    refine: int = 0
+    solver: str = "auto"
+
+    @property
+    def noises(self) -> tuple[str, ...]:
+        """The data terms that the model and the solver can take."""
+        if self.solver == "zhu-chan":
+            return ("gaussian", "mixed")
+        return ALL_MODELS[self.model].noises if self.model else NOISES
+
+    def work_frames(self, ndim: int) -> int:
+        """How many arrays of a frame's size its solve may hold."""
+        kinds = [
+            ALL_MODELS[name].regulariser for name in ([self.model] if self.model else CANDIDATES)
+        ]
+        fields = max(kind.duals(ndim) + 2 * kind.extras(ndim) for kind in kinds)
+        if self.model == "operator":  # its dual holds whole matrices
+            fields *= 2
+        plain = self.noise == "gaussian" and not self.refine and kinds[0].keeps_range
+        return fields + (3 if plain else 8)
+
+
+def read_requests(stack: Stack, refine: int, solver: str, **arguments: object) -> list[Request]:
+    refine = _checks.count("refine", refine, 0)
+    columns = [stack.per_channel(name, value, _CHECKS[name]) for name, value in arguments.items()]
+    return [
+        _settled(Request(**dict(zip(arguments, row, strict=True)), refine=refine, solver=solver))
+        for row in zip(*columns, strict=True)
+    ]
+
+
+def _settled(request: Request) -> Request:
+    """Fill in what the other arguments imply, and refuse what contradicts them."""
+    if request.weight is not None or request.sigma is not None:
+        request = replace(request, model=request.model or "tv", noise=request.noise or "gaussian")
+    if request.noise is None and (request.gain is not None or request.offset is not None):
+        request = replace(request, noise="mixed")
+
+    for name in ("weight2", "epsilon", "beta"):
+        owners = [model for model, spec in MODELS.items() if spec.second == name]
+        if request.model is None and getattr(request, name) is not None and len(owners) == 1:
+            request = replace(request, model=owners[0])
+        _require(request, name, "model", owners)
+    _require(request, "gain", "noise", ["mixed"])
+    _require(request, "offset", "noise", ["poisson", "mixed"])
+
+    model, noise = request.model, request.noise
+    if request.solver == "zhu-chan" and (
+        noise in ("impulse", "poisson") or model in ("tgv", "infconv")
+    ):
+        culprit = f"noise={noise!r}" if noise in ("impulse", "poisson") else f"model={model!r}"
+        raise ValueError(f"solver='zhu-chan' cannot handle {culprit}; use 'pdhg' or 'auto'")
+    if noise is not None and noise not in request.noises:
+        raise ValueError(
+            f"model={model!r} cannot handle noise={noise!r}; use {_either(request.noises)}"
+        )
+    return request
+
+
+def _require(request: Request, name: str, owner: str, allowed: list[str]) -> None:
+    value, found = getattr(request, name), getattr(request, owner)
+    if value is not None and found not in allowed:
+        instead = "which must then be named" if found is None else f"not to {found!r}"
+        raise ValueError(f"{name}={value:g} belongs to {owner}={_either(allowed)}, {instead}")
+
+
+def _either(names: list[str] | tuple[str, ...]) -> str:
+    return " or ".join(map(repr, names))
