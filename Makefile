@@ -8,7 +8,7 @@ demo: $(VENV)/.has-all system
 	$(BIN)/napari-tv demo
 
 test: $(VENV)/.has-all $(VENV)/.has-test system
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.has-all $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -17,6 +17,8 @@ lint: $(VENV)/.has-all $(VENV)/.has-lint
 
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/rof.py
+	$(BIN)/python benchmarks/tensors.py
+	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
 
 system:
 	@sh scripts/system-packages.sh

@@ -19,7 +19,7 @@ class Model(NamedTuple):
     second: str | None = None
     """The name of its second parameter."""
     default: float = 0.0
-    """The default of `beta`, or of `weight2` over the weight. That of `epsilon` is from the noise."""
+    """The default of `beta`, or of `weight2` over the weight. `epsilon` follows the noise."""
     noises: tuple[str, ...] = NOISES
 
 

@@ -10,6 +10,7 @@ from .risk import Denoiser, Risk
 
 _SIGMAS = 6
 _RAREST = 1e-4
+_FEWEST_PIXELS = 100  # to know the noise that an outlier must stand out from
 _LEAST_ENERGY = 0.25  # times the variance of the other noise
 
 
@@ -25,7 +26,7 @@ def has_impulses(crops: list[Frame]) -> bool:
     centre, least, most = (np.concatenate(each) for each in zip(*around, strict=True))
     beyond = np.maximum(centre - most, least - centre)
     peaks = beyond > 0
-    if not peaks.any():
+    if centre.size < _FEWEST_PIXELS or not peaks.any():
         return False
     level = _typical_noise(crops)
     lone = beyond[peaks & (beyond > 1.5 * (most - least))] / level

@@ -64,7 +64,10 @@ def measure_noise(crops: list[Frame]) -> NoiseProfile:
     means, power = flat.mean(axis=1), np.square(flat @ np.kron(*map(_cosines, shape)).T)
 
     rough = power[:, -max(power.shape[1] // 2, 1) :].mean(axis=1)
-    if not inland.any() and power[:, 1:].mean() > 2 * rough.mean():
+    oblique = power[:, _oblique(shape)]
+    if np.median(oblique.mean(axis=1)) < 1e-14:
+        return NoiseProfile()  # no more than rounding: a smooth ramp
+    if not inland.any() and power[:, 1:].mean() > 2 * oblique.mean():
         return NoiseProfile()  # only the edges of a drawing, and not scattered photons
     clear = inland & _clear(1 - means, most >= 1, rough)
     above_floor = clear & _clear(means, least <= 0, rough)
@@ -85,7 +88,7 @@ def measure_noise(crops: list[Frame]) -> NoiseProfile:
 def _floor_clips(with_floor: NoiseProfile, without: NoiseProfile, means: np.ndarray) -> bool:
     """Photon counts pile up at zero too, but there the line through the rest ends at the floor."""
     if without.gain:
-        return without.offset < -1.5 * without.gain
+        return without.offset < -3 * without.gain
     at = np.quantile(means, [0.3, 0.9])
     return not np.allclose(with_floor.variance(at), without.variance(at), rtol=0.25, atol=0)
 
@@ -102,9 +105,7 @@ def _fit(
     lags = _correlations(levels, doubt, fast) if shape == (_TILE, _TILE) else []
     correlation = float(np.mean([along[1] for along in lags])) if lags else 0.0
     if max((abs(along[1]) for along in lags), default=0) < _WHITE:
-        # The fastest waves hold least structure, and the oblique ones none of a ramp.
-        oblique = np.outer(*(np.arange(n) >= min(n - 1, 1) for n in shape)).ravel()
-        lags, fast = [], oblique & (speed >= min(0.4, speed.max()))
+        lags, fast = [], _oblique(shape)
     spectrum = (
         np.kron(*(_lag_response() @ along for along in lags)) if lags else np.ones(speed.size)
     )
@@ -150,6 +151,12 @@ def _speeds(shape: tuple[int, ...]) -> np.ndarray:
     """Each wave's mean frequency over the tile's axes, from 0 to nearly 1."""
     total = np.add.outer(*(np.arange(n) / n for n in shape))
     return np.asarray(total.ravel() / sum(n > 1 for n in shape))
+
+
+def _oblique(shape: tuple[int, ...]) -> np.ndarray:
+    """The waves that hold least structure: fast ones, that vary along both axes as no ramp does."""
+    speed, both = _speeds(shape), np.outer(*(np.arange(n) >= min(n - 1, 1) for n in shape))
+    return np.asarray(both.ravel() & (speed >= min(0.4, speed.max())))
 
 
 def _from_differences(crops: list[Frame]) -> NoiseProfile:
