@@ -90,12 +90,18 @@ def iterations(data):
     images = {"512²": (512, 512), "32×128×128": (32, 128, 128)}
     runs = {
         (model, size): functools.partial(
-            denoise, rng.random(shape, np.float32), 0.1, model=model, tol=0, max_iter=100
+            denoise,
+            rng.random(shape, np.float32),
+            0.1,
+            model=model,
+            tol=0,
+            max_iter=100,
+            epsilon=0.02 if model == "huber" else None,
         )
         for model in MODELS
         for size, shape in images.items()
     }
-    times = race(runs, 4)
+    times = race(runs, 6)
     print_table(
         "The time of 100 iterations, as a multiple of tv's",
         ["size", *MODELS],

@@ -83,3 +83,10 @@ def test_stopping_while_the_weight_is_chosen():
 def test_another_error_in_progress_is_not_swallowed():
     with pytest.raises(ZeroDivisionError):
         tv.denoise(F, 1, progress=lambda done, gap: 1 / 0)
+
+
+def test_a_solve_that_rounding_has_stalled_gives_up_early_and_says_why():
+    f = np.arange(70_000) / 9 + np.random.default_rng(0).normal(size=70_000)
+    with pytest.warns(tv.ConvergenceWarning, match="Pass float64"):
+        assert tv.denoise(f.astype(np.float32), 8, model="hessian").report.iterations < 5000
+    assert tv.denoise(f, 8, model="hessian").report.converged

@@ -100,9 +100,12 @@ class Monitor:
         state, target = next(steps), self.tol
         while True:
             state = self._advance(steps, state, target, self.max_iter, record, parts_done)
+            short = state.distance > target
             state = state.as_returned()
             # Rounding the result may spoil its gap. A little more work often makes up for that.
-            ended = self.stopped or state.iteration >= self.max_iter or target < self.tol / 8
+            ended = (
+                short or self.stopped or state.iteration >= self.max_iter or target < self.tol / 8
+            )
             if ended or state.distance <= self.tol:
                 break
             target /= 2
@@ -122,6 +125,7 @@ class Monitor:
     ) -> State:
         batch = min(max(_BATCH_WORK // math.prod(state.p.shape), 2), _BATCH_ITERATIONS)
         check, needed, gap = state.iteration + _FIRST_CHECK, math.inf, None
+        best = (1.0, 0)  # the least distance so far, and when
         while not self.stopped and state.iteration < max_iter:
             if tol and state.measured and state.distance <= tol:
                 break
@@ -132,6 +136,9 @@ class Monitor:
                 check = math.ceil(min(max(needed, k + 4, 1.06 * k), 2.5 * k))
                 gap = _proved_gap(state)
                 record(state)
+                best = min(best, (state.distance, k))
+                if tol and _stalled(state, *best):
+                    break
             elif gap is None and state.problem.provable:
                 gap = 1.0
             self._tell(parts_done(k / max(min(needed, max_iter), k)) / self.parts, gap)
@@ -158,6 +165,12 @@ class Monitor:
             f"{found}, because the result's type is too coarse to come that close. "
             "Pass float64 data, subtract any large offset, or raise tol."
         )
+
+
+def _stalled(state: State, best: float, when: int) -> bool:
+    """A strongly convex problem's gap falls steadily, until rounding makes it rise again."""
+    late = state.iteration > max(4 * when, 500)
+    return state.problem.quadratic and late and state.distance > 2 * best
 
 
 def _proved_gap(state: State) -> float | None:

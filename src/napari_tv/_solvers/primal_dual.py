@@ -69,7 +69,7 @@ def pdhg(state: State) -> Steps:
                 state = state.drifting(_drift(energies))
             tau *= min(max(_imbalance(measure, state.drift), 1 / freedom), freedom)
             freedom **= 0.97
-            review += max(8, review // 8)
+            review += max(16 if state.problem.extras else 8, review // 8)  # `v` is slow to react
 
 
 class _Iteration:
@@ -88,21 +88,18 @@ class _Iteration:
     def __call__(self, tau: float, count: int) -> None:
         it, u, v, p = self.state.problem, self.state.u, self.state.v, self.state.p
         grid, regulariser, run = it.grid, it.regulariser, it.backend.run
+        u_ahead, v_ahead, rest = self.u_ahead, self.v_ahead, (p, it.f, it.data, regulariser, tau)
         calls = [
-            *regulariser.before_apply(grid, self.u_ahead),
-            kernels.ascend(
-                grid, p, self.u_ahead, self.v_ahead, regulariser, 1 / (tau * self.bound)
-            ),
+            *regulariser.before_apply(grid, u_ahead),
+            kernels.ascend(grid, p, u_ahead, v_ahead, regulariser, 1 / (tau * self.bound)),
             *regulariser.before_push(grid, p),
-            kernels.descend_and_extrapolate(
-                grid, u, self.u_ahead, p, it.f, it.data, regulariser, tau
-            ),
         ]
         if v is None:
-            run(calls, count)
+            run([*calls, kernels.descend_and_extrapolate(grid, u, u_ahead, *rest)], count)
         elif self.gains is None:
-            run([*calls, kernels.descend_extra(grid, v, self.v_ahead, p, regulariser, tau)], count)
+            run([*calls, kernels.descend_both(grid, u, u_ahead, v, v_ahead, *rest)], count)
         else:
+            calls.append(kernels.descend_and_extrapolate(grid, u, u_ahead, *rest))
             calls.append(kernels.store_extra_push(grid, self.push, p, regulariser))
             for _ in range(count):
                 run(calls)

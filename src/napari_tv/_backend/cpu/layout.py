@@ -2,37 +2,45 @@
 
 Arrays are indexed `(*entries, Z, Y, X)` but stored `(Y, *entries, Z, X)`, so that all that a
 wavefront needs at one `y` is one piece of memory. This nearly doubles the speed in 3-D.
+
+A cache keeps only a few lines that lie a multiple of 4 KB apart, and with sizes that are powers
+of two, all that a kernel reads at one pixel would. So entries, rows and arrays are staggered.
 """
 
 from __future__ import annotations
 
-import math
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 
 from .simd import sweep_axis
 
-_LINE_BYTES = 64
-_PAGE_BYTES = 4096
+_LINE = 64  # bytes, as are all sizes here
+_PAGE = 4096
+_STAGGER = 5 * _LINE
+
+_arrays = itertools.count()
 
 
 def allocate(
     entries: tuple[int, ...],
     shape: tuple[int, ...],
     dtype: np.dtype,
-    make: Callable[[int, np.dtype], np.ndarray],
+    make: Callable[[int, type], np.ndarray],
 ) -> np.ndarray:
     """An array of shape `(*entries, *shape)` on memory from `make`: `np.empty` or `np.zeros`."""
-    line = _LINE_BYTES // dtype.itemsize
-    *outer, width = (*entries, *shape)
-    if width >= 16 * line:  # start rows on cache lines, where that wastes little
-        width += -width % line
-    if width * dtype.itemsize % _PAGE_BYTES == 0:  # or all rows compete for the same cache sets
-        width += line
-    axis = len(entries) + sweep_axis(len(shape)) if len(shape) > 1 else 0
-    stored = [outer.pop(axis), *outer, width] if outer else [width]
-    memory = make(math.prod(stored) + line, dtype)
-    skip = -memory.ctypes.data % _LINE_BYTES // dtype.itemsize
-    array = memory[skip : skip + math.prod(stored)].reshape(stored)
-    return np.moveaxis(array, 0, axis)[..., : shape[-1]]
+    full = (*entries, *shape)
+    outermost = len(entries) + sweep_axis(len(shape))
+    inside_out = sorted(reversed(range(len(full) - 1)), key=lambda axis: axis == outermost)
+    strides, size = [dtype.itemsize] * len(full), full[-1] * dtype.itemsize
+    if size >= 16 * _LINE:  # start rows on cache lines, where that wastes little
+        size += -size % _LINE
+    for axis in inside_out:
+        if full[axis] > 1 and size % _PAGE == 0:
+            size += _STAGGER
+        strides[axis] = size
+        size *= full[axis]
+    memory = make(size + _PAGE, np.uint8)
+    start = (13 * _LINE * next(_arrays) - memory.ctypes.data) % _PAGE
+    return np.ndarray(full, dtype, memory.data, start, strides)

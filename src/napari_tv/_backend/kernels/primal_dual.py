@@ -41,16 +41,26 @@ def descend_and_extrapolate(
 
 
 @Kernel
-def descend_extra(
-    x: Pixel, v: Field, v_ahead: Field, p: Field, regulariser: Regulariser, tau: Value
+def descend_both(
+    x: Pixel,
+    u: Field,
+    u_ahead: Field,
+    v: Field,
+    v_ahead: Field,
+    p: Field,
+    f: Field,
+    data: DataTerm,
+    regulariser: Regulariser,
+    tau: Value,
 ) -> None:
-    """The same for `v`, which has no data term."""
+    """The same for `u` and for `v`, which has no data term."""
+    descend_and_extrapolate.function(x, u, u_ahead, p, f, data, regulariser, tau)
     _move(x, v, v_ahead, tau * regulariser.push_extra(p, x))
 
 
 @Kernel
 def store_extra_push(x: Pixel, push: Field, p: Field, regulariser: Regulariser) -> None:
-    """The first half of `descend_extra`, for a step that is filtered in between."""
+    """The first half of a step of `v` that is filtered in between."""
     push[x] = regulariser.push_extra(p, x)
 
 

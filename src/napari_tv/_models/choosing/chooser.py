@@ -23,6 +23,7 @@ from .noise_profile import NoiseProfile, measure_noise
 from .risk import Denoiser, stein_risk
 
 _MOSAIC_PIXELS = 32_000, 128_000  # the least and the most; in between, a sixteenth of the data
+_SMOOTH_NOISE = 0.5
 _TRIAL_TOL = 5e-3
 _TRIAL_ITERATIONS = 300
 _QUICK_TRIAL_ITERATIONS = 80  # enough under Gaussian noise, where solvers are accelerated
@@ -68,7 +69,11 @@ class Chooser:
         if noise == "impulse":
             return FIRST_ORDER_CANDIDATES[:1]
         provable = noise != "poisson" and self._stack.complete(self._channel)
-        return CANDIDATES if provable else FIRST_ORDER_CANDIDATES
+        if not provable:
+            return FIRST_ORDER_CANDIDATES
+        # Correlated noise is smooth, so a second-order model removes it only at weights where it
+        # is slow to solve, and blurs much if the noise's spectrum was misjudged.
+        return CANDIDATES[:1] if self._profile.correlation > _SMOOTH_NOISE else CANDIDATES
 
     def _energy(self, model: str, noise: str) -> Energy:
         """All but the weight and what follows from it."""
@@ -129,7 +134,7 @@ class Chooser:
                 guess * correction,
             )
             found.append((cost, energy.weighted(weight)))
-            correction = weight / guess
+            correction = weight / guess or 1.0
         return min(found, key=lambda each: each[0])[1]
 
     def _guess(self, energy: Energy, level: float) -> float:

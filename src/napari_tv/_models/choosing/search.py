@@ -23,6 +23,8 @@ def minimum(cost: Callable[[float], float], guess: float) -> tuple[float, float]
         if not unseen or len(costs) > _MOST_STRIDES:
             break
         costs[unseen[0]] = cost(guess * math.exp(unseen[0] * _STRIDE))
+    if unseen and best < 0:  # the less smoothing the better
+        return 0.0, costs[best]
     shift = fall = 0.0
     if not unseen:
         before, here, after = (costs[best + k] for k in (-1, 0, 1))
