@@ -87,7 +87,7 @@ def models(data):
 
 def iterations(data):
     rng = np.random.default_rng(0)
-    images = {"512²": (512, 512), "32×128×128": (32, 128, 128)}
+    images = {"512²": (512, 512), "32×256×256": (32, 256, 256)}
     runs = {
         (model, size): functools.partial(
             denoise,
@@ -101,7 +101,7 @@ def iterations(data):
         for model in MODELS
         for size, shape in images.items()
     }
-    times = race(runs, 6)
+    times = race(runs, 3)
     print_table(
         "The time of 100 iterations, as a multiple of tv's",
         ["size", *MODELS],

@@ -36,7 +36,7 @@ from .wavefront import FUNCTION, LAG, LAYOUT, SCALARS, SUMS, compiled_sweep
 
 _BLOCK_PIXELS = 4096  # enough for one call to hide its overhead
 _CACHE_BYTES = 400_000  # what a wavefront should stay within: a core's second-level cache
-_MIN_DEPTH = 4  # iterations in a wavefront when even these overflow into the shared cache
+_MIN_DEPTH = 8  # iterations in a wavefront when even these overflow into the shared cache
 _THREAD_PIXELS = 100_000  # pixels times stages that are worth waking a thread for
 _SEAM_SHARE = 4  # seams too few to occupy all threads are kept to this fraction of a band
 
