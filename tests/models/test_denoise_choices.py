@@ -29,6 +29,10 @@ SCENES = {
     "camera": (_phantoms.photograph(CELLS / 4) - 100.0, "mixed"),
     "few photons": (np.random.default_rng(0).poisson(CELLS / 40) * 40, "mixed"),
     "hot pixels": (struck(CELLS + grain(), 0.01), "impulse"),
+    "random values": (
+        np.where(grain() > 17, np.random.default_rng(2).uniform(0, 300, CELLS.shape), CELLS),
+        "impulse",
+    ),
     "salt and pepper": (struck(CELLS, 0.25), "impulse"),
 }
 

@@ -122,3 +122,9 @@ def test_the_haar_frame_is_tight(cpu, shape):
     out = np.empty_like(u)
     cpu.run([there_and_back(Grid(u.shape, (1.0,) * u.ndim), out, u)])
     np.testing.assert_allclose(out, np.pad(image, (0, 1)), atol=1e-12)
+
+
+def test_mixed_warns_of_an_offset_that_leaves_no_room_for_read_noise():
+    f = 100 + np.random.default_rng(0).normal(0, 6, (30, 30))
+    with pytest.warns(UserWarning, match=f"{np.sum(f < 98.5)} values lie below.*Read noise"):
+        tv.denoise(f, 1, noise="mixed", gain=4, offset=100)

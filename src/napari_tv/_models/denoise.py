@@ -22,6 +22,13 @@ from .posing import SOLVERS
 from .request import Request, read_requests
 from .restore import restore
 
+_TOO_LOW = {
+    "poisson": ", which Poisson noise cannot give. They count as zero light: the offset itself. "
+    "For data with negative values use noise='mixed'.",
+    "mixed": " and count as zero light. Read noise puts the offset of noise='mixed' below the "
+    "camera's dark level: lower it, or leave it out to have it estimated.",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class ImageResult:
@@ -148,19 +155,17 @@ def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> dict[str, 
     """Write every frame's result to the stack, and return the parameters that were used."""
     solver = requests[0].solver
     energies = [Chooser(asked, stack, c, job).energy() for c, asked in enumerate(requests)]
-    too_low = 0
+    too_low = dict.fromkeys(_TOO_LOW, 0)
     for index in stack.indices():
         frame, energy = stack.frame(index), energies[index[0]]
         with job.monitor.part(energy.solves) as run:
             stack.output(index)[...] = restore(frame, energy, job, run, solver)
-        if energy.noise == "poisson":
-            too_low += int(np.count_nonzero(frame.values < (energy.offset or 0)))
-    if too_low:
-        warnings.warn(
-            f"{too_low} values lie below the offset, which Poisson noise cannot give. They count "
-            "as zero light: the offset itself. For data with negative values use noise='mixed'.",
-            stacklevel=3,
-        )
+        if energy.noise == "poisson" or requests[index[0]].offset is not None:
+            floor = (energy.offset or 0) - 3 / 8 * (energy.gain or 0)
+            too_low[energy.noise] += int(np.count_nonzero(frame.values < floor))
+    for noise, count in too_low.items():
+        if count:
+            warnings.warn(f"{count} values lie below the offset{_TOO_LOW[noise]}", stacklevel=3)
     names = [field.name for field in dataclasses.fields(Energy)]
     used = {name: collapse(getattr(energy, name) for energy in energies) for name in names}
     return {name: value for name, value in used.items() if value is not None} | {"solver": solver}

@@ -16,6 +16,7 @@ Threads thus meet twice in many iterations, and their number does not change the
 
 from __future__ import annotations
 
+import collections
 import functools
 import itertools
 import math
@@ -114,10 +115,14 @@ class CpuBackend(Backend):
 
     def _share(self, task: Callable[..., object], arguments: Sequence[tuple[Any, ...]]) -> None:
         """Run `task` on each of `arguments`. Threads, this one too, take the next when free."""
-        queue = iter(arguments)
+        pending = collections.deque(arguments)
 
         def work() -> None:
-            for each in queue:
+            while True:
+                try:
+                    each = pending.popleft()
+                except IndexError:
+                    return
                 task(*each)
 
         helpers = []

@@ -8,6 +8,7 @@ from ..._stacks.frame import Frame
 from .mosaic import Mosaic
 from .risk import Denoiser, Risk
 
+_WINDOWS = 12_000
 _SIGMAS = 6
 _RAREST = 1e-4
 _FEWEST_PIXELS = 100  # to know the noise that an outlier must stand out from
@@ -52,20 +53,34 @@ def _neighbours(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return centre.ravel(), least.ravel(), most.ravel()
 
 
+def _window(ndim: int) -> list[int]:
+    """3×3 pixels of one sample and plane."""
+    return [3 if axis >= max(ndim - 2, 1) else 1 for axis in range(ndim)]
+
+
 def _typical_noise(crops: list[Frame]) -> float:
-    """The noise between the impulses where it is largest, from runs of five pixels."""
-    values = np.concatenate([crop.values.ravel() for crop in crops])
-    runs = values[: values.size // 5 * 5].reshape(-1, 5)[:: 1 + values.size // 50_000]
-    runs = np.sort(runs[~np.isnan(runs).any(axis=1)].astype(float), axis=1)
-    steps = np.diff(np.unique(runs))
+    """The noise between the impulses, at the intensity where it is largest."""
+    rng, picked = np.random.default_rng(0), []
+    for crop in crops:
+        values = crop.values
+        window = np.minimum(_window(values.ndim), values.shape).tolist()
+        windows = np.lib.stride_tricks.sliding_window_view(values, window)
+        places = [
+            rng.integers(n, size=_WINDOWS // len(crops)) for n in windows.shape[: values.ndim]
+        ]
+        picked.append(windows[tuple(places)].reshape(len(places[0]), -1))
+    rows = np.concatenate(picked).astype(float)
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    centre = rows[:, rows.shape[1] // 2]
+    steps = np.diff(np.unique(centre))
     if not steps.size:
         return np.inf
-    order = np.argsort(runs[:, 2], kind="stable")
-    spreads = np.minimum(runs[:, 3] - runs[:, 2], runs[:, 2] - runs[:, 1])[order]
-    groups = np.split(spreads, (len(order) * np.array([0.5, 0.8, 0.95])).astype(int))
-    largest = max(np.quantile(group, 0.7) for group in groups if group.size)
-    # For normal noise that quantile is 0.32 σ. No level is finer than the data's own steps.
-    return float(max(largest / 0.32, steps.min()))
+    around = np.median(np.delete(rows, rows.shape[1] // 2, axis=1), axis=1)
+    misses = np.abs(centre - around)[np.argsort(around, kind="stable")]
+    groups = np.split(misses, (len(misses) * np.array([0.5, 0.8, 0.95])).astype(int))
+    # A low quantile holds with half the pixels struck. For normal noise this one is half of σ.
+    largest = max(2 * np.quantile(group, 0.35) for group in groups if group.size)
+    return float(max(largest, steps.min()))  # no level is finer than the data's own steps
 
 
 def rehearsed_risk(mosaic: Mosaic) -> Risk:
@@ -77,11 +92,14 @@ def rehearsed_risk(mosaic: Mosaic) -> Risk:
 
     frame, rng = mosaic.frame, np.random.default_rng(0)
     f = frame.filled()
-    window = [3 if axis >= max(f.ndim - 2, 1) else 1 for axis in range(f.ndim)]
+    window = _window(f.ndim)
     smooth = ndimage.median_filter(ndimage.median_filter(f, window), window)
     residual, level = f - smooth, _typical_noise([frame])
-    struck = np.abs(residual) > 3 * level
-    grain = np.clip(residual, *np.quantile(residual[~struck], [0.1, 0.9]))
+    # Fine structure stands out from the median too, but is seldom the extreme of its surroundings.
+    extreme = (f == ndimage.maximum_filter(f, window)) | (f == ndimage.minimum_filter(f, window))
+    struck = (np.abs(residual) > 3 * level) & extreme
+    limit = 1.5 * np.median(np.abs(residual[~struck]))
+    grain = np.clip(residual, -limit, limit)
     clean = np.where(struck, smooth, f - grain)
     elsewhere = rng.permutation(f.size).reshape(f.shape)
     noisy = np.where(struck.flat[elsewhere], f.flat[elsewhere], clean + grain.flat[elsewhere])
