@@ -22,6 +22,7 @@ from .posing import SOLVERS
 from .request import Request, read_requests
 from .restore import restore
 
+_READ_NOISE_TAIL = 0.15  # with the right offset, at most 11 % of a dark frame lies below it
 _TOO_LOW = {
     "poisson": ", which Poisson noise cannot give. They count as zero light: the offset itself. "
     "For data with negative values use noise='mixed'.",
@@ -162,7 +163,9 @@ def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> dict[str, 
             stack.output(index)[...] = restore(frame, energy, job, run, solver)
         if energy.noise == "poisson" or requests[index[0]].offset is not None:
             floor = (energy.offset or 0) - 3 / 8 * (energy.gain or 0)
-            too_low[energy.noise] += int(np.count_nonzero(frame.values < floor))
+            below = int(np.count_nonzero(frame.values < floor))
+            if energy.noise == "poisson" or below > _READ_NOISE_TAIL * frame.values.size:
+                too_low[energy.noise] += below
     for noise, count in too_low.items():
         if count:
             warnings.warn(f"{count} values lie below the offset{_TOO_LOW[noise]}", stacklevel=3)

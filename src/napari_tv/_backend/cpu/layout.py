@@ -32,7 +32,7 @@ def allocate(
     """An array of shape `(*entries, *shape)` on memory from `make`: `np.empty` or `np.zeros`."""
     full = (*entries, *shape)
     outermost = len(entries) + sweep_axis(len(shape))
-    inside_out = sorted(reversed(range(len(full) - 1)), key=lambda axis: axis == outermost)
+    inside_out = sorted(range(len(full) - 1), key=lambda axis: (axis == outermost, -axis))
     strides, size = [dtype.itemsize] * len(full), full[-1] * dtype.itemsize
     if size >= 16 * _LINE:  # start rows on cache lines, where that wastes little
         size += -size % _LINE
