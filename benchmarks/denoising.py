@@ -1,6 +1,6 @@
 """Quality and time of the automatic choice and of every model.
 
-python benchmarks/denoising.py DATA [automatic] [models] [iterations]
+python benchmarks/denoising.py DATA [automatic] [choosing] [models] [iterations]
 
 DATA holds `denoise_fmd/*_noisy.png` with their `*_gt.png`, and `set12/*.png`.
 """
@@ -65,6 +65,20 @@ def automatic(data):
     )
 
 
+def choosing(data):
+    """What choosing costs where the solve is quickest, and as the image grows."""
+    rows = []
+    for name, f, _ in set12_pairs(data, 25):
+        for tiles in (1, 4) if f.shape == (512, 512) else ():
+            image = np.tile(f, (tiles, tiles))
+            chosen = denoise(image).parameters
+            runs = {"all": functools.partial(denoise, image)}
+            times = race(runs | {"solve": functools.partial(denoise, image, **chosen)}, 7)
+            cost = times["all"] / times["solve"] - 1
+            rows.append((name, f"{len(image)}²", chosen["model"], f"{cost:.1f}"))
+    print_table("Set12, σ = 25", ["image", "size", "chosen", "choosing, in solves"], rows)
+
+
 def models(data):
     sets = {"real pairs": list(real_pairs(data))}
     sets |= {f"Set12, σ = {sigma}": list(set12_pairs(data, sigma)) for sigma in (15, 25, 50)}
@@ -112,7 +126,7 @@ def iterations(data):
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    parts = {part.__name__: part for part in (automatic, models, iterations)}
+    parts = {part.__name__: part for part in (automatic, choosing, models, iterations)}
     print_machine("scikit-image")
     for name in sys.argv[2:] or parts:
         parts[name](Path(sys.argv[1]))
