@@ -69,7 +69,7 @@ class Panel(Container[Any]):
         self.tol = NumberField(
             label="Tolerance",
             value="0.001",
-            tooltip="Stop once the energy is proved to be within this share of its minimum.",
+            tooltip="Stop once the energy is within this share of its minimum.",
         )
         self.backend = Choice(_BACKENDS, label="Compute on")
         self.run_button = PushButton(text="Run")
