@@ -9,7 +9,7 @@ from .._backend.kernels import first_order, haar, matrices, second_order
 from .._backend.kernels.regularisers import Regulariser
 
 NOISES = ("gaussian", "impulse", "poisson", "mixed")
-_QUADRATIC = ("gaussian", "mixed")
+QUADRATIC_NOISES = ("gaussian", "mixed")
 
 
 class Model(NamedTuple):
@@ -32,10 +32,10 @@ MODELS = {
     "hessian": Model(second_order.Hessian, 0.55),
     "infconv": Model(second_order.InfimalConvolution, 1.0, "weight2", 2.0),
     "tgv": Model(second_order.Tgv, 1.0, "weight2", 2.0),
-    "gradient-fit": Model(second_order.GradientFit, 2.0, "beta", 0.8, _QUADRATIC),
-    "tv-stokes": Model(first_order.Guided, 2.3, "weight2", 0.75, _QUADRATIC),
-    "haar": Model(haar.Haar, 0.7, noises=_QUADRATIC),
-    "haar-tv": Model(haar.HaarTv, 2.0, noises=_QUADRATIC),
+    "gradient-fit": Model(second_order.GradientFit, 2.0, "beta", 0.8, QUADRATIC_NOISES),
+    "tv-stokes": Model(first_order.Guided, 2.3, "weight2", 0.75, QUADRATIC_NOISES),
+    "haar": Model(haar.Haar, 0.7, noises=QUADRATIC_NOISES),
+    "haar-tv": Model(haar.HaarTv, 2.0, noises=QUADRATIC_NOISES),
 }
 ALL_MODELS = MODELS | {"operator": Model(matrices.Nuclear, 0.7)}  # only for tensor fields
 
@@ -67,7 +67,7 @@ class Energy:
     @property
     def data_degree(self) -> int:
         """Scaling the intensities by `a` scales the data term by `a ** data_degree`."""
-        return 2 if self.noise in _QUADRATIC else 1
+        return 2 if self.noise in QUADRATIC_NOISES else 1
 
     @property
     def solves(self) -> int:

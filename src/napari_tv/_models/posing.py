@@ -70,10 +70,13 @@ class Posing:
             solver = "zhu-chan" if problem.quadratic else "pdhg"
         elif solver == "zhu-chan" and not self.frame.complete:
             raise ValueError("solver='zhu-chan' cannot handle missing pixels; use 'pdhg' or 'auto'")
-        start = self._flat_start(problem) or problem.start(
-            self.upload(self._work(self.frame.filled()))
-        )
+        start = self._flat_start(problem) or problem.start(self._first_guess(f))
         return job.backend.download(run(SOLVERS[solver](start), self._energy_unit()).u)
+
+    def _first_guess(self, f: Array) -> Array:
+        if self.frame.complete:
+            return self.job.backend.copy(f, self.frame.grid)
+        return self.upload(self._work(self.frame.filled()))
 
     def _flat_start(self, problem: Problem) -> State | None:
         energy, frame, regulariser = self.energy, self.frame, problem.regulariser

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import _checks
 from .._stacks.stack import Stack
-from .energy import ALL_MODELS, CANDIDATES, MODELS, NOISES
+from .energy import ALL_MODELS, CANDIDATES, MODELS, NOISES, QUADRATIC_NOISES
 
 _positive = functools.partial(_checks.number, sign="positive")
 _not_negative = functools.partial(_checks.number, sign="not negative")
@@ -44,7 +44,7 @@ class Request:
     def noises(self) -> tuple[str, ...]:
         """The data terms that the model and the solver can take."""
         if self.solver == "zhu-chan":
-            return ("gaussian", "mixed")
+            return QUADRATIC_NOISES
         return ALL_MODELS[self.model].noises if self.model else NOISES
 
     def work_frames(self, ndim: int) -> int:
