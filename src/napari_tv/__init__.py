@@ -12,7 +12,10 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from ._models.denoise import ImageResult, denoise
+    from ._models.lift import LiftResult, lift
+    from ._models.mumford_shah import MumfordShahResult, mumford_shah
     from ._models.noise import NoiseEstimate, estimate_noise
+    from ._models.phases.segment import Segmentation, segment
     from ._models.tensors import denoise_tensors
     from ._solvers.report import ConvergenceWarning, Report
 
@@ -20,21 +23,33 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "ImageResult",
+    "LiftResult",
+    "MumfordShahResult",
     "NoiseEstimate",
     "Report",
+    "Segmentation",
     "denoise",
     "denoise_tensors",
     "estimate_noise",
+    "lift",
+    "mumford_shah",
+    "segment",
 ]
 
 _HOMES = {
     "ConvergenceWarning": "._solvers.report",
     "ImageResult": "._models.denoise",
+    "LiftResult": "._models.lift",
+    "MumfordShahResult": "._models.mumford_shah",
     "NoiseEstimate": "._models.noise",
     "Report": "._solvers.report",
+    "Segmentation": "._models.phases.segment",
     "denoise": "._models.denoise",
     "denoise_tensors": "._models.tensors",
     "estimate_noise": "._models.noise",
+    "lift": "._models.lift",
+    "mumford_shah": "._models.mumford_shah",
+    "segment": "._models.phases.segment",
 }
 
 

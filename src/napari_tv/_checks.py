@@ -33,6 +33,27 @@ def number(name: str, value: Any, sign: Sign = "any") -> float:
     return float(value)
 
 
+def positive(name: str, value: Any) -> float:
+    return number(name, value, "positive")
+
+
+def not_negative(name: str, value: Any) -> float:
+    return number(name, value, "not negative")
+
+
+def unbounded(name: str, value: Any) -> float:
+    """A positive number, or infinity."""
+    return (
+        math.inf if isinstance(value, numbers.Real) and value == math.inf else positive(name, value)
+    )
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def count(name: str, value: object, least: int) -> int:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool):
         raise TypeError(f"{name} must be a whole number, not {value!r}")

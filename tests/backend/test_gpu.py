@@ -20,6 +20,7 @@ from support.images import noisy
 import napari_tv as tv
 from napari_tv._backend.tracing import Kernel
 from napari_tv._models.energy import MODELS
+from napari_tv._models.lift import LIFT_SOLVERS
 from napari_tv._models.posing import SOLVERS
 from napari_tv._models.tensors import TENSOR_MODELS
 from napari_tv._phantoms import disturb
@@ -60,7 +61,23 @@ def denoising_cases():
         yield f"tensors-{model}-{shape[-1]}", tensors(model, shape)
 
 
-CASES = dict(denoising_cases())
+def segmenting_cases():
+    briefly = {"tol": 0, "max_iter": 12}
+    for layout, (_, _, geometry) in LAYOUTS.items():
+        f = denoising(layout).args[0]
+        for options in ({"means": [4, 9]}, {"means": [3, 6, 9], "phases": 3}):
+            case = functools.partial(tv.segment, f, 3, **briefly, **geometry, **options)
+            yield f"segment-{len(options['means'])}-{layout}", case
+        case = functools.partial(tv.mumford_shah, f, 9, smoothness=4, **briefly, **geometry)
+        yield f"mumford-shah-{layout}", case
+    f = noisy((6, 9))
+    yield "potts", functools.partial(tv.mumford_shah, f, 9, **briefly)
+    yield "segment-rof", functools.partial(tv.segment, f, 3, method="rof", **briefly)
+    for solver in LIFT_SOLVERS:
+        yield solver, functools.partial(tv.lift, f, 6, levels=4, solver=solver, **briefly)
+
+
+CASES = dict(itertools.chain(denoising_cases(), segmenting_cases()))
 
 
 @functools.cache
@@ -79,9 +96,10 @@ def sources(cupy):
 def test_the_cuda_text_agrees_with_numba(cupy, case):
     gpu, cpu = emulate(case)[0], CASES[case](backend="cpu")
     assert (gpu.report.backend, cpu.report.backend) == ("gpu", "cpu")
-    assert gpu.image.dtype == cpu.image.dtype
-    close = 2000 * float(np.finfo(cpu.image.dtype).eps)
-    np.testing.assert_allclose(gpu.image, cpu.image, rtol=close, atol=close)
+    arrays = {name: a for name, a in vars(cpu).items() if isinstance(a, np.ndarray)}
+    close = 2000 * max(float(np.finfo(a.dtype).eps) for a in arrays.values() if a.dtype.kind == "f")
+    for name, array in arrays.items():
+        np.testing.assert_allclose(getattr(gpu, name), array, rtol=close, atol=close, strict=True)
     assert gpu.report.energy == pytest.approx(cpu.report.energy, rel=close)
     assert gpu.report.gap == (cpu.report.gap and pytest.approx(cpu.report.gap, abs=close))
 

@@ -9,6 +9,7 @@ from support.oracle import differences
 
 from napari_tv._backend.kernels import data_terms, first_order
 from napari_tv._backend.kernels.operators import divergence, dot, gradient, gradient_bound
+from napari_tv._backend.kernels.phases import project_on_simplex
 from napari_tv._backend.tracing import Grid, Kernel
 
 seeds = st.integers(0, 2**32)
@@ -94,7 +95,11 @@ DATA_TERMS = {
 
 @pytest.mark.parametrize(
     "kind",
-    [kind for kind in data_terms.DataTerm.__subclasses__() if kind is not data_terms.WhereKnown],
+    [
+        kind
+        for kind in data_terms.DataTerm.__subclasses__()
+        if kind.__module__ == data_terms.__name__ and kind is not data_terms.WhereKnown
+    ],
 )
 @given(tau=scales, seed=seeds)
 def test_data_terms_against_brute_force(cpu, kind, tau, seed):
@@ -114,3 +119,19 @@ def test_data_terms_against_brute_force(cpu, kind, tau, seed):
     searched = formula(u, f) - q * u - (formula(v, f) - q * v).min(axis=0)
     np.testing.assert_allclose(gap, searched, atol=1e-3)
     assert (gap >= searched - 1e-12).all()
+
+
+@Kernel
+def onto_simplex(x, out, y):
+    out[x] = project_on_simplex(y[x])
+
+
+@pytest.mark.parametrize("phases", [2, 3, 5, 8, 11])
+@given(scale=scales, seed=seeds)
+def test_projection_on_the_simplex_meets_its_optimality_conditions(cpu, phases, scale, seed):
+    y = np.random.default_rng(seed).normal(0, scale, (phases, *POINTS.shape))
+    v = np.empty_like(y)
+    cpu.run([onto_simplex(POINTS, v, y)])
+    assert (v >= 0).all()
+    np.testing.assert_allclose(v.sum(axis=0), 1)
+    np.testing.assert_allclose(((y - v) * v).sum(axis=0), (y - v).max(axis=0), atol=1e-9)

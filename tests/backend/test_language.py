@@ -57,6 +57,20 @@ def test_arithmetic_and_reads_beyond_the_grid(backend):
     np.testing.assert_allclose(backend.download(out), expected, atol=1e-15)
 
 
+@Kernel
+def turn(x, out, u):
+    out[x] = u.around(x, 2) + 10 * u.around(x.moved(2, 1), 5)
+
+
+def test_reading_round_a_ring(backend):
+    grid, values = Grid((5, 3, 21), (1.0,) * 3), np.random.default_rng(0).random((5, 3, 21))
+    out = backend.zeros((), grid, float)
+    backend.run([turn(grid, out, backend.upload(values, grid, float))])
+    expected = np.roll(values, -2, axis=0)
+    expected[..., :-1] += 10 * values[..., 1:]
+    np.testing.assert_allclose(backend.download(out), expected)
+
+
 def test_a_schedule_and_reading_back_what_was_written(backend):
     u = backend.zeros((), GRID, float)
     backend.run([accumulate(GRID, u, Schedule(np.array([1.0, 0.0, 1.0, 1.0])))], 4)

@@ -30,6 +30,9 @@ class ndarray:
     def __array__(self, *args, **kwargs):
         raise TypeError("a device array does not turn into a NumPy array by itself")
 
+    def __getitem__(self, index):
+        return ndarray(self._host[index])
+
     def get(self):
         return self._host.copy()
 

@@ -34,7 +34,7 @@ class Backend(ABC):
 
     @abstractmethod
     def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
-        """Run the calls in order, `iterations` times over. They share one grid."""
+        """Run the calls in order, `iterations` times over. Their grids have the same Y axis."""
 
     @abstractmethod
     def total(self, call: Call) -> list[float]:

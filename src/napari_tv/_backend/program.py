@@ -14,6 +14,8 @@ class Place(NamedTuple):
     array: int
     entry: tuple[int, ...]
     offset: tuple[int, ...]
+    turn: int = 0
+    """Further steps along a volume's first axis, on which the first plane follows the last."""
 
 
 class Instruction(NamedTuple):

@@ -76,13 +76,22 @@ class Field:
         self.entries = entries
         self.written: Value | None = None
 
-    def places(self, x: Pixel) -> list[Place]:
-        return [Place(self._number, entry, x.offset) for entry in np.ndindex(self.entries)]
+    def places(self, x: Pixel, turn: int = 0) -> list[Place]:
+        return [Place(self._number, entry, x.offset, turn) for entry in np.ndindex(self.entries)]
 
     def __getitem__(self, x: Pixel) -> Value:
         if self.written is not None and not any(x.offset):
             return self.written
-        loads = [Node("load", detail=place) for place in self.places(x)]
+        return self._load(self.places(x))
+
+    def around(self, x: Pixel, turn: int) -> Value:
+        """The value `turn` planes on, round a ring. `turn` is from 1 to the number of planes."""
+        if x.ndim != 3 or x.offset[0] or turn < 1:
+            raise KernelError("only the planes of a volume form a ring, and it is read forwards")
+        return self._load(self.places(x, turn))
+
+    def _load(self, places: list[Place]) -> Value:
+        loads = [Node("load", detail=place) for place in places]
         return Value(np.array(loads).reshape(self.entries))
 
     def __setitem__(self, x: Pixel, value: Real) -> None:
@@ -201,7 +210,8 @@ def _trace(
         sums=numbers[len(stores) :],
     )
     written = {place.array for place in stores}
-    if any(place.array in written and any(place.offset) for place in program.details("load")):
+    afar = {place.array for place in program.details("load") if any(place.offset) or place.turn}
+    if written & afar:
         raise KernelError(f"{program.name} reads a neighbour in an array that it writes: a race")
     return program
 

@@ -45,6 +45,9 @@ class Value:
     def __iter__(self) -> Iterator[Value]:
         return map(Value, self.nodes)
 
+    def transposed(self) -> Value:
+        return Value(self.nodes.T)
+
     def sum(self) -> Value:
         """The sum of all entries."""
         return add_up(map(Value, self.nodes.flat))
@@ -151,6 +154,14 @@ def minimum(a: Real, b: Real) -> Value:
 
 def maximum(a: Real, b: Real) -> Value:
     return where(as_value(a) > b, a, b)
+
+
+def least(values: Iterable[Value]) -> Value:
+    return functools.reduce(minimum, values)
+
+
+def greatest(values: Iterable[Value]) -> Value:
+    return functools.reduce(maximum, values)
 
 
 def clip(a: Real, low: Real, high: Real) -> Value:

@@ -15,6 +15,7 @@ from .. import _checks
 from .._solvers.monitor import Monitor, Progress
 from .._solvers.report import Report
 from .._stacks.job import Job, open_job
+from .._stacks.output import Output
 from .._stacks.stack import PerChannel, Stack, collapse
 from .choosing.chooser import Chooser
 from .energy import Energy
@@ -148,19 +149,19 @@ def denoise(
     )
     frames = max(request.work_frames(len(stack.spacing)) for request in requests)
     with open_job(stack, monitor, backend, workers, frames) as job:
-        parameters = denoise_stack(stack, requests, job)
-    return ImageResult(stack.result(), parameters, monitor.report(job.backend.name))
+        result, parameters = denoise_stack(stack, requests, job)
+    return ImageResult(result, parameters, monitor.report(job.backend.name))
 
 
-def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> dict[str, Any]:
-    """Write every frame's result to the stack, and return the parameters that were used."""
-    solver = requests[0].solver
+def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> tuple[Any, dict[str, Any]]:
+    """The result, and the parameters that were used."""
+    solver, output = requests[0].solver, Output(stack)
     energies = [Chooser(asked, stack, c, job).energy() for c, asked in enumerate(requests)]
     too_low = dict.fromkeys(_TOO_LOW, 0)
     for index in stack.indices():
         frame, energy = stack.frame(index), energies[index[0]]
         with job.monitor.part(energy.solves) as run:
-            stack.output(index)[...] = restore(frame, energy, job, run, solver)
+            output[index] = restore(frame, energy, job, run, solver)
         if energy.noise == "poisson" or requests[index[0]].offset is not None:
             floor = (energy.offset or 0) - 3 / 8 * (energy.gain or 0)
             below = int(np.count_nonzero(frame.values < floor))
@@ -171,4 +172,5 @@ def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> dict[str, 
             warnings.warn(f"{count} values lie below the offset{_TOO_LOW[noise]}", stacklevel=3)
     names = [field.name for field in dataclasses.fields(Energy)]
     used = {name: collapse(getattr(energy, name) for energy in energies) for name in names}
-    return {name: value for name, value in used.items() if value is not None} | {"solver": solver}
+    parameters = {name: value for name, value in used.items() if value is not None}
+    return output.result(), parameters | {"solver": solver}

@@ -11,18 +11,18 @@ import numpy as np
 from .._backend.kernels import data_terms, stokes
 from .._backend.kernels.regularisers import Regulariser
 from .._backend.tracing import Array
+from .._solvers.iterate import Steps
 from .._solvers.monitor import Run
 from .._solvers.primal_dual import pdhg, zhu_chan
-from .._solvers.problem import Problem, State, Steps
+from .._solvers.problem import Problem, State
 from .._solvers.stokes import FieldProblem, smooth_field
 from .._stacks.frame import Frame
 from .._stacks.job import Job
 from .energy import Energy
 from .flat import flat_solution
 
-SOLVERS: dict[str, Callable[[State], Steps]] = {"pdhg": pdhg, "zhu-chan": zhu_chan}
+SOLVERS: dict[str, Callable[[State], Steps[State]]] = {"pdhg": pdhg, "zhu-chan": zhu_chan}
 
-_WEIGHT_LIMIT = 1e18  # in working units; float32 must hold its square and its inverse's
 _OVERWHELMING = 4  # times the data term's largest slope: from here a flat solution is worth a try
 _TINY = 0.01  # times `weight2`: a smoothed gradient below this has no direction to speak of
 
@@ -125,16 +125,9 @@ class Posing:
         return self._scaled(str(self.energy.spec.second))
 
     def _scaled(self, name: str) -> float:
-        energy, frame = self.energy, self.frame
-        of_weights = energy.data_degree - energy.spec.regulariser.degree
-        given: float = getattr(energy, name)
-        scaled: float = given / self.units.unit ** {"epsilon": 1, "beta": 0}.get(name, of_weights)
-        if not 1 / _WEIGHT_LIMIT < scaled < _WEIGHT_LIMIT:
-            raise ValueError(
-                f"{name}={given:g} is out of all proportion to data that runs from "
-                f"{frame.low:g} to {frame.high:g}; leave it out to have one chosen"
-            )
-        return scaled
+        of_weights = self.energy.data_degree - self.energy.spec.regulariser.degree
+        degree = {"epsilon": 1, "beta": 0}.get(name, of_weights)
+        return self.frame.scaled(name, getattr(self.energy, name), degree)
 
     def _energy_unit(self) -> float:
         return math.prod([self.units.unit] * self.energy.data_degree)

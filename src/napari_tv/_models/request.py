@@ -11,17 +11,15 @@ from .. import _checks
 from .._stacks.stack import Stack
 from .energy import ALL_MODELS, CANDIDATES, MODELS, NOISES, QUADRATIC_NOISES
 
-_positive = functools.partial(_checks.number, sign="positive")
-_not_negative = functools.partial(_checks.number, sign="not negative")
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "weight": _not_negative,
+    "weight": _checks.not_negative,
     "model": functools.partial(_checks.choice, known=MODELS),
     "noise": functools.partial(_checks.choice, known=NOISES),
-    "weight2": _positive,
-    "epsilon": _positive,
-    "beta": _positive,
-    "sigma": _not_negative,
-    "gain": _positive,
+    "weight2": _checks.positive,
+    "epsilon": _checks.positive,
+    "beta": _checks.positive,
+    "sigma": _checks.not_negative,
+    "gain": _checks.positive,
     "offset": _checks.number,
 }
 

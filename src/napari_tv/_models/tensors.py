@@ -91,12 +91,12 @@ def denoise_tensors(
     requests = [replace(request, model=TENSOR_MODELS[model]) for request in asked]
     frames = requests[0].work_frames(len(stack.spacing))
     with open_job(stack, monitor, backend, workers, frames) as job:
-        used = denoise_stack(stack, requests, job)
+        entries, used = denoise_stack(stack, requests, job)
     if model == "component":
         for index in stack.indices():
-            _clip_eigenvalues(stack.output(index), stack.values(index))
+            _clip_eigenvalues(stack.arrange(entries)[index], stack.values(index))
     parameters = {name: used[name] for name in ("weight", "weight2") if name in used}
-    result = like(field, _matrices(stack.result()))
+    result = like(field, _matrices(entries))
     return ImageResult(result, parameters | {"model": model}, monitor.report(job.backend.name))
 
 

@@ -7,25 +7,27 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 from .. import _checks
-from .problem import State, Steps
+from .iterate import AnyIterate, Iterate, Steps
 from .report import Checkpoint, ConvergenceWarning, Report
 
 Progress: TypeAlias = Callable[[float, float | None], object]
 """Called with the share of the work that is done, from 0 to 1, and the current gap."""
 
-Run: TypeAlias = Callable[[Steps, float], State]
-"""Takes a solver to its end. The number is one unit of its energy, in the user's units."""
-
 DEFAULT_MAX_ITER = 50_000
 
 _FIRST_CHECK = 10
 _RATE = 3  # the gap of a good solver falls about as iterations ** -_RATE
-_BATCH_WORK = 300_000_000  # dual entries times iterations between two chances to stop
+_BATCH_WORK = 300_000_000  # numbers times iterations between two chances to stop
 _BATCH_ITERATIONS = 500
 _PROGRESS_SECONDS = 0.05
+
+
+class Run(Protocol):
+    def __call__(self, steps: Steps[AnyIterate], energy_unit: float) -> AnyIterate:
+        """Take a solver to its end. One unit of its energy is `energy_unit` of the user's."""
 
 
 class Monitor:
@@ -55,11 +57,11 @@ class Monitor:
         number, stages = len(self._histories), iter(range(solves))
         history = {0: Checkpoint(number, 0, self._seconds(), 0.0, 0.0)}
 
-        def run(steps: Steps, energy_unit: float) -> State:
+        def run(steps: Steps[AnyIterate], energy_unit: float) -> AnyIterate:
             stage = next(stages)
             history.clear()
 
-            def record(state: State) -> None:
+            def record(state: Iterate) -> None:
                 k, energy = state.iteration, state.measure.energy * energy_unit
                 history[k] = Checkpoint(number, k, self._seconds(), energy, _proved_gap(state))
 
@@ -71,7 +73,7 @@ class Monitor:
     def trial(self, tol: float, max_iter: int) -> Run:
         """For solves that help to choose settings. They can be stopped, but are not reported."""
 
-        def run(steps: Steps, energy_unit: float) -> State:
+        def run(steps: Steps[AnyIterate], energy_unit: float) -> AnyIterate:
             return self._advance(steps, next(steps), tol, max_iter, lambda _: None, lambda _: 0)
 
         return run
@@ -94,8 +96,11 @@ class Monitor:
         return Report(iterations, converged, energy, gap, backend, self._seconds(), points)
 
     def _solve(
-        self, steps: Steps, record: Callable[[State], None], parts_done: Callable[[float], float]
-    ) -> State:
+        self,
+        steps: Steps[AnyIterate],
+        record: Callable[[Iterate], None],
+        parts_done: Callable[[float], float],
+    ) -> AnyIterate:
         """Once the user has stopped, a solver's starting point is only measured."""
         state, target = next(steps), self.tol
         while True:
@@ -116,14 +121,14 @@ class Monitor:
 
     def _advance(
         self,
-        steps: Steps,
-        state: State,
+        steps: Steps[AnyIterate],
+        state: AnyIterate,
         tol: float,
         max_iter: int,
-        record: Callable[[State], None],
+        record: Callable[[Iterate], None],
         parts_done: Callable[[float], float],
-    ) -> State:
-        batch = min(max(_BATCH_WORK // math.prod(state.p.shape), 2), _BATCH_ITERATIONS)
+    ) -> AnyIterate:
+        batch = min(max(_BATCH_WORK // state.work, 2), _BATCH_ITERATIONS)
         check, needed, gap = state.iteration + _FIRST_CHECK, math.inf, None
         best = (1.0, 0)  # the least distance so far, and when
         while not self.stopped and state.iteration < max_iter:
@@ -139,7 +144,7 @@ class Monitor:
                 best = min(best, (state.distance, k))
                 if tol and _stalled(state, *best):
                     break
-            elif gap is None and state.problem.provable:
+            elif gap is None and state.provable:
                 gap = 1.0
             self._tell(parts_done(k / max(min(needed, max_iter), k)) / self.parts, gap)
         return state
@@ -167,11 +172,10 @@ class Monitor:
         )
 
 
-def _stalled(state: State, best: float, when: int) -> bool:
-    """A strongly convex problem's gap falls steadily, until rounding makes it rise again."""
+def _stalled(state: Iterate, best: float, when: int) -> bool:
     late = state.iteration > max(4 * when, 500)
-    return state.problem.quadratic and late and state.distance > 2 * best
+    return state.steady and late and state.distance > 2 * best
 
 
-def _proved_gap(state: State) -> float | None:
-    return state.measure.gap if state.problem.provable else None
+def _proved_gap(state: Iterate) -> float | None:
+    return state.measure.gap if state.provable else None

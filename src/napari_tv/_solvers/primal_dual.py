@@ -9,7 +9,8 @@ import numpy as np
 
 from .._backend.kernels import primal_dual as kernels
 from .._backend.tracing import Schedule
-from .problem import Measure, State, Steps
+from .iterate import Measure, Steps
+from .problem import State
 
 
 def zhu_chan_steps(
@@ -21,7 +22,7 @@ def zhu_chan_steps(
     return step, (0.5 - 5 / (15 + k)) / step
 
 
-def zhu_chan(state: State) -> Steps:
+def zhu_chan(state: State) -> Steps[State]:
     """Zhu and Chan's method for the Gaussian data term: ever longer dual steps, no extrapolation.
 
     Their steps are a heuristic, but the duality gap certifies the result all the same. Under a
@@ -47,7 +48,7 @@ def zhu_chan(state: State) -> Steps:
         state = state.after(count)
 
 
-def pdhg(state: State) -> Steps:
+def pdhg(state: State, first_step: float | None = None) -> Steps[State]:
     """Chambolle and Pock's method with `στ‖K‖² ≤ 1`, for any data term and regulariser.
 
     The best ratio of the steps depends on the data, and a poor one costs a hundred times the
@@ -55,7 +56,7 @@ def pdhg(state: State) -> Steps:
     The changes die out geometrically, which keeps the method's guarantee of convergence.
     """
     iterate = _Iteration(state)
-    tau, freedom, review = _first_step(state) / math.sqrt(iterate.bound), 2.0, 8
+    tau, freedom, review = (first_step or _first_step(state)) / math.sqrt(iterate.bound), 2.0, 8
     energies: dict[int, float] = {}
     state = replace(state, drift=1.0) if state.problem.extras else state
     while True:

@@ -12,8 +12,9 @@ from .._backend.kernels import stokes
 from .._backend.kernels.operators import gradient_bound, invert, wave_numbers
 from .._backend.kernels.primal_dual import ascend
 from .._backend.tracing import Array
+from .iterate import Steps
 from .primal_dual import zhu_chan_steps
-from .problem import Problem, State, Steps
+from .problem import Problem, State
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class FieldProblem(Problem):
         )
 
 
-def smooth_field(it: FieldProblem) -> Steps:
+def smooth_field(it: FieldProblem) -> Steps[State]:
     """`zhu_chan` on the field `∇φ`, projected on the gradients in each step."""
     state = it.start(it.backend.copy(it.f, it.grid))
     phi, p, bound = state.u, state.p, gradient_bound(it.grid)

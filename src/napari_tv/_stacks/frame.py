@@ -11,6 +11,7 @@ import numpy as np
 from .._backend.tracing import Grid
 
 _COMFORTABLE = 20  # a range within 2 ** ±this is solved as it is
+_WEIGHT_LIMIT = 1e18  # in working units; float32 must hold its square and its inverse's
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,16 @@ class Frame:
     @functools.cached_property
     def units(self) -> Units:
         return Units.suited_to(self.low, self.high)
+
+    def scaled(self, name: str, given: float, degree: int) -> float:
+        """A parameter in working units. It has the dimension of intensity to the power `degree`."""
+        scaled = given / self.units.unit**degree
+        if not 1 / _WEIGHT_LIMIT < scaled < _WEIGHT_LIMIT:
+            raise ValueError(
+                f"{name}={given:g} is out of all proportion to data that runs from "
+                f"{self.low:g} to {self.high:g}; leave it out to have one chosen"
+            )
+        return scaled
 
     def holding(self, values: np.ndarray) -> Frame:
         """Other values at the same spacing."""

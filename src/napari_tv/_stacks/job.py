@@ -27,21 +27,30 @@ class Job:
     result_dtype: np.dtype
 
 
+def bytes_needed(stack: Stack, work_frames: float, results: float) -> int:
+    numbers = work_frames * math.prod(stack.frame_shape) + results * math.prod(stack.shape)
+    return stack.unread_bytes + round(numbers * stack.dtype.itemsize)
+
+
 @contextlib.contextmanager
 def open_job(
-    stack: Stack, monitor: Monitor, backend: str, workers: int | None, work_frames: int
+    stack: Stack,
+    monitor: Monitor,
+    backend: str,
+    workers: int | None,
+    work_frames: float,
+    results: float = 1,
 ) -> Iterator[Job]:
-    """Check that a solver that holds `work_frames` frames fits, and that there is data to solve."""
+    """Check that there is data, and room for `work_frames` frames and `results` whole images."""
     _checks.choice("backend", backend, BACKENDS)
     if workers is not None:
         workers = _checks.count("workers", workers, 1)
     dtype = np.dtype(np.float64) if 0 < monitor.tol < _FLOAT32_TOL else stack.dtype
-    frame_bytes = math.prod(stack.frame_shape) * dtype.itemsize
-    work = work_frames * frame_bytes
+    work_frames *= dtype.itemsize / stack.dtype.itemsize
+    work = round(work_frames * math.prod(stack.frame_shape) * stack.dtype.itemsize)
     with contextlib.closing(open_backend(backend, workers, work)) as chosen:
-        on_host = work if chosen.name == "cpu" else 2 * frame_bytes
-        result = math.prod(stack.shape) * stack.dtype.itemsize
-        require_memory(stack.unread_bytes + result + on_host, stack.shape)
+        on_host = work_frames if chosen.name == "cpu" else 2
+        require_memory(bytes_needed(stack, on_host, results), stack.shape)
         stack.require_data()
         monitor.parts = math.prod(stack.frames_shape)
         yield Job(chosen, monitor, dtype, stack.dtype)

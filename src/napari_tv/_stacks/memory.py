@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from pathlib import Path
 
 _ALWAYS_FITS = 50_000_000
@@ -12,10 +13,14 @@ _CGROUP = Path("/sys/fs/cgroup")
 def require_memory(needed: int, shape: tuple[int, ...]) -> None:
     if needed > _ALWAYS_FITS and needed > (free := available_bytes()):
         raise MemoryError(
-            f"An image of shape {shape} needs {needed / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB is free. Crop it, or solve it in overlapping tiles with one "
+            f"An image of shape {shape} needs {format_bytes(needed)} of memory, and "
+            f"{format_bytes(free)} is free. Crop it, or solve it in overlapping tiles with one "
             "fixed weight, for example with dask.array.map_overlap."
         )
+
+
+def format_bytes(count: int) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{math.ceil(count / 1e6)} MB"
 
 
 def available_bytes() -> int:

@@ -14,13 +14,13 @@ _CROPS = 8
 _ATTEMPTS = 256
 
 
-def sample(stack: Stack, channel: int) -> list[Frame]:
-    """About `_PIXELS` pixels spread over a channel's frames. Flat pieces are left out."""
+def sample(stack: Stack, channel: int, pixels: int = _PIXELS) -> list[Frame]:
+    """About that many pixels, spread over a channel's frames. Flat pieces are left out."""
     others, space = stack.frames_shape[1:], stack.frame_shape[1:]
-    if math.prod(others) <= _CROPS and math.prod(others + space) <= _PIXELS:
+    if math.prod(others) <= _CROPS and math.prod(others + space) <= pixels:
         frames = (stack.frame((channel, *index)) for index in np.ndindex(others))
         return [frame for frame in frames if not frame.flat]
-    shape = crop_shape(space, _PIXELS // _CROPS)
+    shape = crop_shape(space, pixels // _CROPS)
     room = np.array([*others, *(n - size + 1 for n, size in zip(space, shape, strict=True))])
     corners = dict.fromkeys(map(tuple, (_spread_points(len(room)) * room).astype(int).tolist()))
     crops: list[Frame] = []

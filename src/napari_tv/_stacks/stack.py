@@ -44,12 +44,13 @@ class Stack:
         space = [letter for letter in present if sizes[letter] > 1] or present[-1:]
         self.spacing = tuple(steps[letter] for letter in space)
         self.channels = sizes.get("C", 1)
-        self._has_alpha = sizes.get("S") == 4
-        self.frame_shape = (sizes.get("S", 1) - self._has_alpha, *(sizes[a] for a in space))
+        self.has_alpha = sizes.get("S") == 4
+        self.frame_shape = (sizes.get("S", 1) - self.has_alpha, *(sizes[a] for a in space))
 
         padded = self.axes + "".join(letter for letter in "CS" if letter not in sizes)
         others = [k for k, letter in enumerate(self.axes) if letter not in ("C", "S", *space)]
         self._order = [padded.index("C"), *others, *map(padded.index, ("S", *space))]
+        self._others = others
         self.frames_shape = (self.channels, *(self.shape[k] for k in others))
 
     @property
@@ -61,9 +62,18 @@ class Stack:
     def indices(self) -> Iterable[Index]:
         return np.ndindex(self.frames_shape)
 
+    def position(self, index: Index) -> dict[str, int]:
+        """A frame's place along each axis that has several, by the axis's letter."""
+        letters = [self.axes[k] for k in self._others]
+        names = [
+            a + str(k) * (letters.count(a) > 1) for a, k in zip(letters, self._others, strict=True)
+        ]
+        places = zip(("C", *names), index, self.frames_shape, strict=True)
+        return {name: at for name, at, size in places if size > 1}
+
     def values(self, index: Index) -> np.ndarray:
         """A frame's data as it is stored, without alpha."""
-        return self._arranged[index][: self.frame_shape[0]]  # type: ignore[no-any-return]
+        return self.arranged[index][: self.frame_shape[0]]  # type: ignore[no-any-return]
 
     def frame(self, index: Index) -> Frame:
         return Frame.of(self.values(index), self.spacing)
@@ -92,33 +102,39 @@ class Stack:
 
     def complete(self, channel: int) -> bool:
         """Whether no value is missing in any of the channel's frames that need solving."""
-        if self._arranged.dtype.kind != "f" and not np.ma.isMaskedArray(self._arranged):
+        if self.arranged.dtype.kind != "f" and not np.ma.isMaskedArray(self.arranged):
             return True
         frames = (self.frame((channel, *index)) for index in np.ndindex(self.frames_shape[1:]))
         return all(frame.complete or frame.flat for frame in frames)
 
-    def output(self, index: Index) -> np.ndarray:
-        """Where a frame's result goes."""
-        return self._arrange(self._result)[index][: self.frame_shape[0]]  # type: ignore[no-any-return]
-
-    def result(self) -> Any:
-        """All outputs in the image's own arrangement, with its alpha."""
-        if self._has_alpha:
-            alpha: tuple[Any, ...] = (..., 3, *[slice(None)] * len(self.spacing))
-            self._arrange(self._result)[alpha] = self._arranged[alpha]
-        return like(self._source, self._result)
-
     @functools.cached_property
-    def _arranged(self) -> np.ndarray:
-        return self._arrange(to_numpy(self._source))
+    def arranged(self) -> np.ndarray:
+        return self.arrange(to_numpy(self._source))
 
-    @functools.cached_property
-    def _result(self) -> np.ndarray:
-        """Made on first use, when a lone frame's solver has already given its memory back."""
-        return np.empty(self.shape, self.dtype)
+    def arrange(self, array: np.ndarray) -> np.ndarray:
+        """A view of an array with the image's axes. Any axes before those stay in front."""
+        lead = array.ndim - len(self.shape)
+        padded = array[(..., *[None] * (len(self._order) - len(self.shape)))]
+        return padded.transpose(*range(lead), *(lead + k for k in self._order))
 
-    def _arrange(self, array: np.ndarray) -> np.ndarray:
-        return array[(..., *[None] * (len(self._order) - array.ndim))].transpose(self._order)
+    def companion(self, name: str, array: np.ndarray) -> np.ndarray:
+        """An arranged view of an array that marks the image's pixels, such as a mask.
+
+        It has the image's axes, or those but for `S`, or for `S` and `C`, or only the spatial ones.
+        """
+        shapes = []
+        for dropped in ("", "S", "SC", set(self.axes) - set(SPACE)):
+            absent = tuple(k for k, letter in enumerate(self.axes) if letter in dropped)
+            shapes.append(tuple(n for k, n in enumerate(self.shape) if k not in absent))
+            if array.shape == shapes[-1]:
+                return self.arrange(np.broadcast_to(np.expand_dims(array, absent), self.shape))
+        wanted = " or ".join(map(str, dict.fromkeys(shapes)))
+        raise ValueError(
+            f"{name} has the shape {array.shape}, but must match {self.name}: {wanted}"
+        )
+
+    def like_source(self, result: np.ndarray) -> Any:
+        return like(self._source, result)
 
 
 def collapse(values: Iterable[T]) -> T | tuple[T, ...]:

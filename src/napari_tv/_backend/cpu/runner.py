@@ -94,7 +94,7 @@ class CpuBackend(Backend):
         bands = self._bands(stages)
         borders = [rows * k // bands for k in range(1, bands)]
         widest_seam = rows // bands // (1 if bands > self.workers else _SEAM_SHARE)
-        batches = -(-count // max(widest_seam // stages.spread, 1)) if borders else 1
+        batches = -(-count // stages.within(widest_seam)) if borders else 1
         for start, stop in itertools.pairwise(count * k // batches for k in range(batches + 1)):
             table = stages.table[start:stop]
             before = table[:, LAG] - table[0, LAG]
@@ -143,7 +143,7 @@ class _Stages:
         shape, axis = calls[0].shape, sweep_axis(ndim)
         self.rows = shape[axis]
         self.sums = np.zeros((self.rows if ndim > 1 else 1, len(calls[0].program.sums)))
-        self._layouts = [_layout(call, shape) for call in calls]
+        self._layouts = list(map(_layout, calls))
         self._scalars = [call.scalar_table(iterations) for call in calls]
 
         table = np.empty((iterations, len(calls), 5), np.int64)
@@ -156,13 +156,13 @@ class _Stages:
 
         # A stage must wait for the rows that it reads, and spare those that the stage before
         # has yet to read. `lags` is that distance in the sweep's direction, `trails` against it.
-        reach = [call.program.reach[axis] for call in calls]
+        reach = [call.program.reach[sweep_axis(call.program.ndim)] for call in calls]
         pairs = list(itertools.pairwise([reach[-1], *reach]))
         lags = [max(forward, back) for (back, _), (_, forward) in pairs]
         trails = [max(back, forward) for (_, forward), (back, _) in pairs]
         self.table[:, LAG] = np.cumsum(lags * iterations)
         self.trail = np.cumsum(trails * iterations)
-        self.spread = max(1, *(a + b for a, b in zip(lags, trails, strict=True)))
+        self._spreads = [a + b for a, b in zip(lags, trails, strict=True)]
 
         pixels = math.prod(shape)
         row_bytes = sum({id(a): a.nbytes for c in calls for a in c.arrays}.values()) // self.rows
@@ -171,13 +171,20 @@ class _Stages:
         self.depth = max(cached_iterations, _MIN_DEPTH) * len(calls)
         # In 1-D a border would move pixels between the loop's two forms, which may round apart.
         worthwhile = pixels * len(self.table) // _THREAD_PIXELS if ndim > 1 else 1
-        self.most_bands = max(min(worthwhile, self.rows // (_SEAM_SHARE * self.spread)), 1)
+        self.most_bands = max(
+            min(worthwhile, self.rows // _SEAM_SHARE // max(1, *self._spreads)), 1
+        )
+
+    def within(self, seam: int) -> int:
+        """How many stages in a row widen a seam by no more than that many rows."""
+        iterations, rest = divmod(seam, max(sum(self._spreads), 1))
+        return max(iterations * len(self._spreads) + rest // max(1, *self._spreads), 1)
 
 
-def _layout(call: Call, shape: tuple[int, ...]) -> np.ndarray:
-    words = list(shape)
+def _layout(call: Call) -> np.ndarray:
+    words = list(call.shape)
     for array in call.arrays:
-        if shape[-1] > 1 and array.strides[-1] != array.itemsize:
+        if call.shape[-1] > 1 and array.strides[-1] != array.itemsize:
             raise KernelError(f"{call.program.name}: the rows of an array must be contiguous")
         words += [array.ctypes.data, *array.strides]
     return np.array(words, np.int64)

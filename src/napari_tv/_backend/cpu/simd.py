@@ -184,6 +184,10 @@ class Loop:
             b.add(at, b.select(inside, _INT(step), _INT(0)))
             for at, step in zip(self.row, place.offset, strict=False)
         ]
+        if place.turn:
+            at = b.add(self.row[0], _INT(place.turn))
+            beyond = b.icmp_signed(">=", at, self.shape[0])
+            index[len(place.entry)] = b.select(beyond, b.sub(at, self.shape[0]), at)
         for at, stride in zip(index, strides, strict=False):
             address = b.add(address, b.mul(at, stride))
         row = b.inttoptr(address, self.stored.element.as_pointer())

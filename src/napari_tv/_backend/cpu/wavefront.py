@@ -26,6 +26,8 @@ from .compiler import cached
 FUNCTION, LAYOUT, SCALARS, SUMS, LAG = range(5)
 """The columns of a table of stages: four addresses, and how many rows behind the front it runs."""
 
+_FLUSH = 1 << 15
+
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _call(context: Any, function: Any, layout: Any, scalars: Any, sums: Any, a: Any, b: Any) -> Any:
@@ -40,8 +42,36 @@ def _call(context: Any, function: Any, layout: Any, scalars: Any, sums: Any, a: 
     return numba.void(*[numba.int64] * 6), write
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _swap_flushing(context: Any, wanted: Any) -> Any:
+    """Set the bit that makes x86 round subnormal results to zero, and return it as it was.
+
+    Variables that decay pass through those numbers, on which Intel's processors crawl.
+    """
+
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(32)
+        if not context.codegen().magic_tuple()[0].startswith("x86_64"):
+            return word(0)
+        with builder.goto_entry_block():
+            slot = builder.alloca(word)
+        kind = ir.FunctionType(ir.VoidType(), [slot.type])
+        read, load = (
+            builder.module.declare_intrinsic(f"llvm.x86.sse.{name}mxcsr", fnty=kind)
+            for name in ("st", "ld")
+        )
+        builder.call(read, [slot])
+        state = builder.load(slot)
+        builder.store(builder.or_(builder.and_(state, word(~_FLUSH)), arguments[0]), slot)
+        builder.call(load, [slot])
+        return builder.and_(state, word(_FLUSH))
+
+    return numba.int32(numba.int32), write
+
+
 def _sweep(stages: np.ndarray, block: int, depth: int, first: np.ndarray, last: np.ndarray) -> None:
     """Run stage `s` on rows `first[s]` to `last[s]`, with `depth` stages in each wavefront."""
+    flushing = _swap_flushing(_FLUSH)
     for leader in range(0, len(stages), depth):
         end = min(leader + depth, len(stages))
         front = first[leader] + stages[leader, LAG]
@@ -53,6 +83,7 @@ def _sweep(stages: np.ndarray, block: int, depth: int, first: np.ndarray, last: 
                     function, layout = stages[s, FUNCTION], stages[s, LAYOUT]
                     _call(function, layout, stages[s, SCALARS], stages[s, SUMS], start, stop)
             front += block
+    _swap_flushing(flushing)
 
 
 @functools.cache

@@ -96,5 +96,8 @@ def _inside(offset: tuple[int, ...]) -> str:
 def _element(program: Program, place: Place) -> str:
     index = str(list(np.ndindex(program.arrays[place.array])).index(place.entry))
     for a, k in zip("zyx"[-program.ndim :], place.offset, strict=True):
-        index = f"({index}) * n{a} + {a}" + (f" {k:+}" if k else "")
+        at = f"{a} {k:+}" if k else a
+        if a == "z" and place.turn:
+            at = f"z + {place.turn} - (z + {place.turn} < nz ? 0 : nz)"
+        index = f"({index}) * n{a} + {at}"
     return f"AT(a{place.array}, {index})"

@@ -52,10 +52,10 @@ class GpuBackend(Backend):
         return self._cupy.ascontiguousarray(fft.idctn(coefficients, axes=axes), array.dtype)
 
     def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
-        size = _launch_size(calls[0].shape, _MOST_BLOCKS)
+        sizes = [_launch_size(call.shape, _MOST_BLOCKS) for call in calls]
         tables = [call.scalar_table(iterations) for call in calls]
         for iteration in range(iterations):
-            for call, table in zip(calls, tables, strict=True):
+            for call, size, table in zip(calls, sizes, tables, strict=True):
                 self._launch(call, size, table[iteration])
 
     def total(self, call: Call) -> list[float]:

@@ -147,9 +147,8 @@ class Chooser:
             slope = 1.0 if energy.noise == "impulse" else level
         if energy.model == "tikhonov":
             return slope / level
-        coupling = math.sqrt(self._stack.frame_shape[0] / sum(h**-2 for h in self._stack.spacing))
-        slow_noise = math.prod(max(2 * lags.sum() - 1, 1) for lags in self._profile.lags) ** 0.35
-        return float(slope * energy.spec.strength * coupling * slow_noise * (1 + energy.refine))
+        reach = self._profile.reach(self._stack.spacing, self._stack.frame_shape[0])
+        return slope * energy.spec.strength * reach * (1 + energy.refine)
 
     def _trial(self, energy: Energy, weight: float) -> Denoiser:
         job = replace(self._job, work_dtype=self._stack.dtype)

@@ -37,6 +37,11 @@ class NoiseProfile:
     def variance(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(np.maximum(self.sigma**2 + self.gain * (values - self.mean), 0))
 
+    def reach(self, spacing: tuple[float, ...], samples: int = 1) -> float:
+        """The weight at which total variation about removes this noise, over its size."""
+        coupling = math.sqrt(samples / sum(h**-2 for h in spacing))
+        return float(coupling * math.prod(max(2 * a.sum() - 1, 1) for a in self.lags) ** 0.35)
+
 
 class _Levels(NamedTuple):
     """For each range of intensities, what its flattest tiles show."""

@@ -1,0 +1,1 @@
+"""Segmentation into phases of constant intensity."""

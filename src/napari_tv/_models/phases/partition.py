@@ -1,0 +1,104 @@
+"""The memberships of one frame's pixels in phases whose means are known."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ..._backend.kernels.phases import Interval, Perimeters, Simplex
+from ..._solvers.iterate import AnyIterate, Steps
+from ..._solvers.monitor import Run
+from ..._solvers.primal_dual import pdhg
+from ..._solvers.problem import Problem, State
+from ..._stacks.frame import Frame
+from ..._stacks.job import Job
+from ..energy import Energy
+from ..flat import flat_solution
+from ..restore import restore
+
+METHODS = ("relaxation", "rof")
+
+_WEIGHTS = 1e-12, 1e12  # over the squared contrast; beyond these, nothing changes any more
+_OVERWHELMING = 4.0
+
+
+class Partition:
+    """It can be solved again for other means, starting from the last solution.
+
+    `pins` holds `k + 1` where a pixel must belong to phase `k`, and 0 where it is free.
+    """
+
+    def __init__(
+        self, frame: Frame, weight: float, method: str, job: Job, pins: np.ndarray | None = None
+    ) -> None:
+        self._frame, self._weight, self._job, self._pins = frame, weight, job, pins
+        self._solve = self._by_rof if method == "rof" else self._by_relaxation
+        self._last: State | None = None
+
+    def memberships(self, means: np.ndarray, run: Run) -> np.ndarray:
+        """Of shape `(phases, *space)`, for `means` of shape `(phases, samples)`."""
+        contrast = float(np.ptp(means, axis=0).max()) or float(np.abs(means).max()) or 1.0
+        weight = float(np.clip(self._weight / contrast / contrast, *_WEIGHTS))
+        v = self._solve(self._costs(means, contrast, weight), weight, run, contrast * contrast)
+        return v if len(v) > 1 else np.concatenate([1 - v, v])
+
+    def _costs(self, means: np.ndarray, contrast: float, weight: float) -> np.ndarray:
+        """`|f − c_k|²` in squared contrasts. Missing values cost nothing."""
+        frame = self._frame
+        costs = np.zeros((len(means), *frame.grid.shape), self._job.work_dtype)
+        for cost, mean in zip(costs, means, strict=True):
+            for sample, level in zip(frame.values, mean, strict=True):
+                miss = np.subtract(sample, level, dtype=float) / contrast
+                cost += np.square(miss if frame.complete else np.nan_to_num(miss), out=miss)
+        if self._pins is not None:
+            # No boundary can save more at one pixel than this, so the penalty is exact.
+            penalty = 1 + 4 * weight * sum(1 / h for h in frame.grid.spacing)
+            places: tuple[Any, ...] = np.nonzero(self._pins)
+            phases = self._pins[places] - 1
+            own = costs[phases, *places]
+            costs[:, *places] = own + penalty
+            costs[phases, *places] = own
+        return costs
+
+    def _by_rof(self, costs: np.ndarray, weight: float, run: Run, unit: float) -> np.ndarray:
+        """Each level set of ROF's solution is the best region for that level; here, for zero."""
+
+        def in_user_units(steps: Steps[AnyIterate], energy_unit: float) -> AnyIterate:
+            return run(steps, energy_unit * unit * unit)
+
+        advantage = self._frame.holding(costs[:1] - costs[1:])
+        u = restore(advantage, Energy("tv", "gaussian", weight), self._job, in_user_units)
+        return (u > 0).astype(costs.dtype)
+
+    def _by_relaxation(self, costs: np.ndarray, weight: float, run: Run, unit: float) -> np.ndarray:
+        backend, grid, two = self._job.backend, self._frame.grid, len(costs) == 2
+        upload = functools.partial(backend.upload, grid=grid, dtype=costs.dtype)
+        terms = (Interval(), Perimeters(weight)) if two else (Simplex(), Perimeters(weight / 2))
+        problem = Problem(backend, grid, upload(costs), *terms)
+        # With two phases only the second is stored, and only the difference of the costs counts.
+        costs = costs[1:] - costs[:1] if two else costs
+        if weight > _OVERWHELMING and (flat := _one_phase(costs, problem)) is not None:
+            start = State(problem, *map(upload, flat))
+        elif self._last is not None:
+            start = State(problem, self._last.u, self._last.p)
+        else:
+            start = problem.start(upload(_cheapest(costs)))
+        self._last = run(
+            pdhg(start, 0.6 / problem.regulariser.weight), unit
+        )  # `v` moves by about 1
+        return backend.download(self._last.u)
+
+
+def _cheapest(costs: np.ndarray) -> np.ndarray:
+    if len(costs) == 1:
+        return costs < 0
+    return np.asarray(np.equal.outer(np.arange(len(costs)), costs.argmin(axis=0)))
+
+
+def _one_phase(costs: np.ndarray, problem: Problem) -> tuple[np.ndarray, np.ndarray] | None:
+    """The memberships and dual field with one phase everywhere, if that is provably best."""
+    gains, p = flat_solution(-costs, problem.grid.spacing, "gaussian", 0)
+    feasible = np.square(p).sum(axis=0).max() <= problem.regulariser.weight**2
+    return (_cheapest(-gains), p) if feasible else None

@@ -1,0 +1,84 @@
+"""The shared rules, for each task but `denoise`, which `test_rules` takes through all of them."""
+
+import functools
+
+import numpy as np
+import pytest
+from support.images import noisy
+
+import napari_tv as tv
+
+TASKS = {
+    "segment": tv.segment,
+    "mumford_shah": tv.mumford_shah,
+    "lift": functools.partial(tv.lift, levels=4),
+}
+F = np.round(4 * noisy((24, 28))).clip(0)
+
+
+@pytest.fixture(params=TASKS)
+def task(request):
+    return TASKS[request.param]
+
+
+def main(result):
+    return result.image if hasattr(result, "image") else result.labels
+
+
+def test_parameters_reproduce_and_threads_do_not_matter(task):
+    first = task(F, workers=1)
+    np.testing.assert_array_equal(main(task(F, workers=3, **first.parameters)), main(first))
+
+
+def test_other_arrays_give_the_same_and_are_left_unchanged(task):
+    given = np.asfortranarray(F.astype(">u2"))
+    given.flags.writeable = False
+    np.testing.assert_array_equal(main(task(given)), main(task(F)))
+
+
+@pytest.mark.parametrize(("a", "b"), [(2.0**-40, 0), (2.0**40, 0), (1, 2.0**16)])
+def test_choices_follow_the_intensity_scale(task, a, b):
+    plain, scaled = task(F), task(a * F + b)
+    found = main(scaled) if task is tv.segment else (main(scaled) - b) / a
+    assert np.mean(np.abs(found - main(plain))) < 2e-3 * np.ptp(main(plain))
+
+
+def test_channels_are_solved_one_by_one_in_any_order_of_axes(task):
+    both = main(task(np.stack([F.T, 3 * F.T[::-1]], axis=1), axes="xcy"))
+    np.testing.assert_array_equal(both[:, 0].T, main(task(F)))
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (1, 9), (9, 1), (2, 2)])
+def test_tiny_and_constant_images(task, shape):
+    for f in (noisy(shape), np.full(shape, 5)):
+        found = main(task(f))
+        assert found.shape == shape
+        assert np.isfinite(found).all()
+    assert np.ptp(found) == 0
+
+
+def test_stopping_returns_the_result_so_far(task):
+    def stop(done, gap):
+        raise StopIteration
+
+    result = task(F, progress=stop, tol=1e-5)
+    assert not result.report.converged
+    assert np.isfinite(main(result)).all()
+
+
+def test_running_out_of_iterations_warns(task):
+    with pytest.warns(tv.ConvergenceWarning):
+        assert task(F, max_iter=2).report.iterations == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"weight": -1}, "weight must be"),
+        ({"axes": "ZYX"}, "axes="),
+        ({"image": F * np.nan}, "no data"),
+    ],
+)
+def test_bad_input(task, options, message):
+    with pytest.raises(ValueError, match=message):
+        task(**{"image": F} | options)
