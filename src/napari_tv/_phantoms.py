@@ -49,6 +49,39 @@ def nuclei(shape: tuple[int, int, int] = (32, 192, 192)) -> np.ndarray:
     return np.asarray(ndimage.gaussian_filter(scene, np.array([0.35, 0.12, 0.12]) / spacing))
 
 
+def crowd(size: int = 384) -> np.ndarray:
+    """Oval nuclei, some touching, of which the dimmest have a third of the brightest's light."""
+    rng = np.random.default_rng(11)
+    position = np.moveaxis(np.indices((size, size)), 0, -1)
+    scene, taken = np.zeros((size, size)), [np.full(2, np.inf)]
+    for centre in rng.uniform(0, size, (size * size // 1400, 2)):
+        if np.linalg.norm(np.subtract(taken, centre), axis=1).min() > 25:
+            taken.append(centre)
+            turn, _ = np.linalg.qr(rng.normal(size=(2, 2)))
+            distance = np.linalg.norm((position - centre) @ turn / rng.uniform(11, 16, 2), axis=-1)
+            scene = np.maximum(scene, (distance < 1) * rng.uniform(7, 21))
+    return np.asarray(
+        3 + ndimage.gaussian_filter(scene * (1 + _texture(rng, scene.shape, 2) / 10), 1)
+    )
+
+
+def shapes(size: int = 256) -> np.ndarray:
+    """A shaded disc, square and wedge on a shaded ground, in RGB from 0 to 1."""
+    y, x = np.mgrid[:size, :size] / size
+    scene = np.multiply.outer(0.25 + 0.3 * x, (0.6, 0.7, 1.0))
+    for inside, shade, colour in [
+        (np.maximum(abs(y - 0.36), abs(x - 0.33)) < 0.22, 1.05 - 0.6 * y, (1.0, 0.85, 0.35)),
+        (
+            np.hypot(y - 0.6, x - 0.66) < 0.24,
+            1 - 1.4 * np.hypot(y - 0.55, x - 0.6),
+            (0.6, 1.0, 0.9),
+        ),
+        ((y < 0.92) & (y - 0.66 > 1.3 * abs(x - 0.24)), 0.05 + 0.1 * y, (1.0, 0.3, 0.3)),
+    ]:
+        scene[inside] = np.outer(shade[inside], colour)
+    return np.asarray(scene)
+
+
 def photograph(photons: np.ndarray, seed: int = 0) -> np.ndarray:
     """A 16-bit camera: shot noise, 1.5 electrons of read noise, a gain of 4, an offset of 100."""
     rng = np.random.default_rng(seed)

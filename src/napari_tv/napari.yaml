@@ -9,6 +9,15 @@ contributions:
     - id: napari-tv.denoise_tensors
       title: Denoise tensors
       python_name: napari_tv._widgets.tensors:TensorPanel
+    - id: napari-tv.segment
+      title: Segment
+      python_name: napari_tv._widgets.segment:SegmentPanel
+    - id: napari-tv.mumford_shah
+      title: Mumford–Shah
+      python_name: napari_tv._widgets.mumford_shah:MumfordShahPanel
+    - id: napari-tv.lift
+      title: Mumford–Shah by lifting
+      python_name: napari_tv._widgets.lift:LiftPanel
     - id: napari-tv.fibres
       title: Noisy diffusion tensors
       python_name: napari_tv._widgets.samples:fibres
@@ -18,15 +27,34 @@ contributions:
     - id: napari-tv.nuclei
       title: Noisy nuclei in 3-D
       python_name: napari_tv._widgets.samples:nuclei
+    - id: napari-tv.crowd
+      title: Touching nuclei
+      python_name: napari_tv._widgets.samples:crowd
+    - id: napari-tv.shapes
+      title: Shaded shapes
+      python_name: napari_tv._widgets.samples:shapes
+    - id: napari-tv.small_shapes
+      title: Small shaded shapes
+      python_name: napari_tv._widgets.samples:small_shapes
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise
     - command: napari-tv.denoise_tensors
       display_name: Denoise tensors
+    - command: napari-tv.segment
+      display_name: Segment
+    - command: napari-tv.mumford_shah
+      display_name: Mumford–Shah
+    - command: napari-tv.lift
+      display_name: Mumford–Shah by lifting
   menus:
     napari/layers/filter:
       - command: napari-tv.denoise
       - command: napari-tv.denoise_tensors
+    napari/layers/segment:
+      - command: napari-tv.segment
+      - command: napari-tv.mumford_shah
+      - command: napari-tv.lift
   sample_data:
     - command: napari-tv.cells
       key: cells
@@ -37,3 +65,12 @@ contributions:
     - command: napari-tv.fibres
       key: fibres
       display_name: Noisy diffusion tensors (2×2)
+    - command: napari-tv.crowd
+      key: crowd
+      display_name: Touching nuclei (to segment)
+    - command: napari-tv.shapes
+      key: shapes
+      display_name: Shaded shapes (for Mumford–Shah)
+    - command: napari-tv.small_shapes
+      key: small_shapes
+      display_name: Small shaded shapes (to lift)

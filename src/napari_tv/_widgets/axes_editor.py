@@ -64,11 +64,14 @@ class AxesEditor(Form):
             row.voxel.show_number(voxel)
             row.unit.value = unit
 
+    def letters(self) -> str:
+        return "".join(row.role.value for row in self)
+
     def keywords(self) -> dict[str, Any]:
         """The keywords `axes` and `spacing`."""
-        roles = [row.role.value for row in self]
+        roles = self.letters()
         for role in roles:
             if role in "ZYXTCS" and roles.count(role) > 1:
                 raise ValueError(f"More than one axis is marked {ROLES[role][0]}. Change one.")
         spacing = tuple(row.voxel.number() for row in self if row.role.value in SPACE)
-        return {"axes": "".join(roles), "spacing": spacing}
+        return {"axes": roles, "spacing": spacing}

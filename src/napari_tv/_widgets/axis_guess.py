@@ -44,7 +44,11 @@ def guess_axes(layer: Image, known: dict[int, str] | None = None) -> str:
 
 def _from_result(layer: Image) -> list[str]:
     """A layer that this plugin made remembers its axes."""
-    return list(layer.metadata["parameters"]["axes"]) if "napari_tv" in layer.metadata else []
+    return (
+        [a if a in "TCZYXS" else "" for a in layer.metadata["axes"]]
+        if "napari_tv" in layer.metadata
+        else []
+    )
 
 
 def _from_labels(layer: Image) -> list[str]:

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, Slider, Widget
+from napari.viewer import Viewer
+from numpy.typing import ArrayLike
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 
@@ -14,8 +16,8 @@ Entries: TypeAlias = dict[Any, tuple[str, str]]
 """The text and the tooltip for each value of a `Choice`."""
 
 
-def format_numbers(numbers: float | Sequence[float]) -> str:
-    return ", ".join(f"{number:.4g}" for number in np.atleast_1d(numbers))
+def format_numbers(numbers: ArrayLike) -> str:
+    return ", ".join(f"{number:.4g}" for number in np.ravel(numbers))
 
 
 class NumberField(LineEdit):
@@ -68,6 +70,18 @@ class Choice(ComboBox):
         each = chosen if isinstance(chosen, tuple) else [chosen]
         texts = " / ".join(self._entries[value][0] for value in each)
         self.native.setItemText(0, "Auto" if chosen is None else f"Auto: {texts}")
+
+
+class LayerChoice(ComboBox):
+    """The viewer's layers of some types, after an entry `blank` for none if that is allowed."""
+
+    def __init__(self, viewer: Viewer, kind: Any, *, blank: str = "", **options: Any) -> None:
+        def layers(box: Widget) -> list[tuple[str, Any]]:
+            found = [(layer.name, layer) for layer in viewer.layers if isinstance(layer, kind)]
+            return [(blank, None), *found] if blank else found
+
+        super().__init__(choices=layers, **options)
+        keep_narrow(self)
 
 
 def keep_narrow(box: ComboBox) -> None:
@@ -125,13 +139,16 @@ class StrengthSlider(Row):
 class Message(Label):
     """Plain text that wraps and can be copied."""
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, *, stretch: bool = True, **options: Any) -> None:
+        """With `stretch` it takes up the panel's spare height."""
         super().__init__(**options)
-        self.native.setWordWrap(True)
+        self.native.setWordWrap(stretch)
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
-        self.native.setAlignment(Qt.AlignmentFlag.AlignTop)
+        height = QSizePolicy.Policy.Expanding if stretch else QSizePolicy.Policy.Fixed
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, height)
+        if stretch:
+            self.native.setAlignment(Qt.AlignmentFlag.AlignTop)
 
     def say(self, text: str, *, alarm: bool = False) -> None:
         self.native.setStyleSheet("color: #e5534b;" if alarm else "")  # legible in both themes

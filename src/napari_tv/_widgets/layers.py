@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from napari.layers import Image
@@ -49,6 +49,31 @@ def _shear(layer: Image) -> np.ndarray:
     return matrix
 
 
+class NewAxis(NamedTuple):
+    """An axis that a result has and its source lacks. It is measured in the source's last unit."""
+
+    label: str
+    scale: float = 1.0
+    translate: float = 0.0
+    letter: str = "Q"
+
+
+def _with_axis(geometry: dict[str, Any], axis: NewAxis) -> dict[str, Any]:
+    """The geometry with one more axis in front."""
+
+    def widened(matrix: np.ndarray) -> np.ndarray:
+        wider = np.eye(len(matrix) + 1)
+        wider[1:, 1:] = matrix
+        return wider
+
+    first = {"scale": axis.scale, "translate": axis.translate, "axis_labels": axis.label}
+    first["units"] = geometry["units"][-1]
+    return {
+        name: (first[name], *value) if name in first else widened(value)
+        for name, value in geometry.items()
+    }
+
+
 @dataclass(frozen=True)
 class Source:
     """A layer as it was when Run was pressed. It may be changed or deleted during the solve."""
@@ -85,3 +110,35 @@ class Source:
     def image_layer(self, data: Any, suffix: str) -> LayerData:
         """An image on the same pixels, displayed in the same way."""
         return data, {"name": f"{self.name} {suffix}", **self.geometry, **self.looks}, "image"
+
+    def grey_layer(
+        self,
+        data: np.ndarray,
+        axes: str,
+        suffix: str,
+        kind: str = "image",
+        *,
+        lead: NewAxis | None = None,
+        **looks: Any,
+    ) -> LayerData:
+        """A layer for data that has the axis `lead`, if any, and then the source's `axes` but S.
+
+        napari aligns layers by their last axes, so a missing axis in the middle is filled in.
+        """
+        geometry, extra, colour = self.geometry, int(lead is not None), axes.find("S")
+        if colour == 0:
+            geometry, axes = self.geometry_from(1), axes[1:]
+        elif colour == self.ndim:
+            axes = axes[:-1]
+        elif colour > 0:
+            data = np.stack([data] * self.data.shape[colour], extra + colour)
+        beyond = len(axes) > len(geometry["scale"])  # RGB samples that were solved one by one
+        if lead is not None:
+            geometry, axes = _with_axis(geometry, lead), lead.letter + axes
+        if beyond:
+            geometry, axes = _with_axis(geometry, NewAxis("sample")), axes[-1] + axes[:-1]
+            data = np.moveaxis(data, -1, 0)
+        if kind == "image":
+            looks["rgb"] = False
+        keywords = {"name": f"{self.name} {suffix}", "metadata": {"axes": axes}}
+        return data, keywords | geometry | looks, kind

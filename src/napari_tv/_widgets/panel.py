@@ -8,7 +8,7 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-from magicgui.widgets import ComboBox, Container, ProgressBar, PushButton, Widget
+from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
@@ -16,7 +16,7 @@ from qtpy.QtCore import QTimer
 from .._solvers.monitor import Progress
 from .._solvers.report import Report
 from .axes_editor import AxesEditor
-from .fields import Choice, Form, Message, NumberField, Row, keep_narrow
+from .fields import Choice, Form, LayerChoice, Message, NumberField, Row
 from .layers import LayerData, Source
 from .worker import Worker
 
@@ -40,6 +40,8 @@ class Outcome:
     note: str = ""
     settled: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Choices for the panel to fill in."""
+    inputs: dict[str, str] = dataclasses.field(default_factory=dict)
+    """The name of the layer that gave each further array argument."""
 
 
 Work: TypeAlias = Callable[[Source, Progress], Outcome]
@@ -63,8 +65,7 @@ class Panel(Container[Any]):
         self._watched: Image | None = None
         self._running: tuple[Worker, Source] | None = None
 
-        self.source = ComboBox(label="Image", choices=self._images, tooltip="The layer to work on.")
-        keep_narrow(self.source)
+        self.source = LayerChoice(viewer, Image, label="Image", tooltip="The layer to work on.")
         self.axes = AxesEditor() if axes is None else axes
         self.tol = NumberField(
             label="Tolerance",
@@ -160,9 +161,11 @@ class Panel(Container[Any]):
                 "napari_tv": METADATA_VERSION,
                 "function": self._function,
                 "source": source.name,
+                "inputs": dict(outcome.inputs),
                 "parameters": dict(outcome.parameters),
+                "axes": outcome.parameters["axes"],
                 "report": dataclasses.asdict(report),
-            }
+            } | keywords.get("metadata", {})
             self._viewer.add_layer(Layer.create(data, keywords | {"metadata": metadata}, kind))
         if not stopped:
             self.finished(outcome)
@@ -182,9 +185,6 @@ class Panel(Container[Any]):
         self.run_button.enabled = not self.busy
         self.stop_button.enabled = self.progress.visible = self.busy
         self.progress.value = 0
-
-    def _images(self, box: Widget) -> list[tuple[str, Image]]:
-        return [(layer.name, layer) for layer in self._viewer.layers if isinstance(layer, Image)]
 
     def _source_changed(self) -> None:
         """The list is refilled whenever layers come and go. Only a new choice resets the axes."""

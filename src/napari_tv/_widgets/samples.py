@@ -20,6 +20,23 @@ def nuclei() -> list[LayerData]:
     ]
 
 
+def crowd() -> list[LayerData]:
+    return [_recorded(_phantoms.crowd(), "touching nuclei", "YX", (0.32, 0.32))]
+
+
+def shapes() -> list[LayerData]:
+    return [(_grainy(_phantoms.shapes()), {"name": "shapes"}, "image")]
+
+
+def small_shapes() -> list[LayerData]:
+    return [(_grainy(_phantoms.shapes(64)[..., 1]), {"name": "small shapes"}, "image")]
+
+
+def _grainy(scene: np.ndarray) -> np.ndarray:
+    noisy = scene + np.random.default_rng(0).normal(0, 0.04, scene.shape)
+    return np.asarray(np.round(255 * noisy.clip(0, 1)), np.uint8)
+
+
 def fibres() -> list[LayerData]:
     field = _phantoms.disturb(_phantoms.fibres(), 0.3).astype(np.float32)
     components = np.stack([field[..., i, j] for i, j in ((0, 0), (0, 1), (1, 1))])

@@ -1,0 +1,99 @@
+"""The Lift widget."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, SpinBox
+from napari.viewer import Viewer
+
+from .._models.lift import lift, lifting_needs
+from .._stacks.job import bytes_needed
+from .._stacks.memory import available_bytes, format_bytes
+from .._stacks.stack import Stack
+from .fields import Choice, Message, NumberField, StrengthSlider, format_numbers
+from .layers import LayerData, NewAxis, Source, full_data
+from .panel import Outcome, Panel, Work
+from .strength import strengthened
+
+_SOLVERS = {
+    "lagrange": ("Lagrange multipliers", "lagrange: the quicker."),
+    "dykstra": ("Dykstra's projections", "dykstra: fewer iterations, each far slower."),
+}
+_HEIGHT, _CLEARANCE = 0.4, 0.25  # of the image's longer side
+
+
+class LiftPanel(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        self.weight = NumberField(label="Weight", blank="Auto", tooltip="Larger gives fewer edges.")
+        self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
+        self.smoothness = NumberField(
+            label="Smoothness", blank="Auto", tooltip="Larger is flatter between the edges."
+        )
+        self.levels = SpinBox(
+            label="Levels", value=16, min=2, max=256, tooltip="Memory grows with their square."
+        )
+        self.memory = Message(label="Memory", stretch=False)
+        self.solver = Choice(_SOLVERS, label="Solver")
+        self.show_3d = CheckBox(text="Turn the view to 3-D", value=True)
+        numbers = [self.weight, self.strength, self.smoothness, self.levels, self.memory]
+        super().__init__(napari_viewer, "lift", [*numbers, self.solver, self.show_3d])
+        self.levels.changed.connect(self.data_changed)
+
+    def work(self, *, axes: str, **shared: Any) -> Work:
+        keywords = {
+            "weight": self.weight.number(),
+            "smoothness": self.smoothness.number(),
+            "levels": self.levels.value,
+            "solver": self.solver.value,
+            "axes": axes,
+        }
+        return functools.partial(_work, keywords | shared, self.strength.factor)
+
+    def finished(self, outcome: Outcome) -> None:
+        if not self.show_3d.value:
+            return
+        dims, axes = self._viewer.dims, outcome.layers[-1][1]["metadata"]["axes"]
+        shown = [dims.ndim - len(axes) + k for k, letter in enumerate(axes) if letter in "LZYX"]
+        dims.order = (*(k for k in range(dims.ndim) if k not in shown), *shown)
+        dims.ndisplay = 3
+        self._viewer.reset_view()
+        self._viewer.camera.set_view_direction((-0.6, -0.7, 0.35), (1, 0, 0))
+        self._viewer.camera.zoom *= 0.75
+
+    def data_changed(self) -> None:
+        try:
+            stack = Stack(full_data(self.source.value), self.axes.letters(), None)
+        except (
+            AttributeError,
+            TypeError,
+            ValueError,
+        ):  # no image yet, or Run will say what is wrong
+            self.memory.say("")
+            return
+        needed, free = (
+            bytes_needed(stack, *lifting_needs(stack, self.levels.value)),
+            available_bytes(),
+        )
+        self.memory.say(f"{format_bytes(needed)} of {format_bytes(free)} free", alarm=needed > free)
+
+
+def _work(keywords: dict[str, Any], strength: float, source: Source, progress: Any) -> Outcome:
+    solve = functools.partial(lift, source.data, progress=progress)
+    keywords = strengthened(solve, keywords, strength)
+    result = solve(**keywords)
+    layers = [source.image_layer(result.image, "lifted"), _volume(result.volume, source, keywords)]
+    note = f"Weight {format_numbers(result.parameters['weight'])}."
+    return Outcome(layers, keywords | result.parameters, result.report, note)
+
+
+def _volume(volume: np.ndarray, source: Source, keywords: dict[str, Any]) -> LayerData:
+    """Its levels rise from a little above the image's plane. Each colour sample has its own."""
+    axes = keywords["axes"].replace("S", "C" if "C" not in keywords["axes"] else "Q")
+    sizes = [n for n, letter in zip(volume.shape[1:], axes, strict=True) if letter in "ZYX"]
+    side = float(np.max(np.multiply(sizes, keywords["spacing"])))
+    level = NewAxis("level", _HEIGHT * side / (len(volume) - 1), _CLEARANCE * side, "L")
+    looks: dict[str, Any] = {"rendering": "iso", "iso_threshold": 0.5, "contrast_limits": (0, 1)}
+    return source.grey_layer(volume, axes, "volume", lead=level, colormap="bop orange", **looks)

@@ -1,0 +1,138 @@
+"""The Segment widget."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, PushButton, SpinBox
+from napari.layers import Labels
+from napari.viewer import Viewer
+
+from .._models.phases.segment import Segmentation, segment
+from .fields import Choice, LayerChoice, NumberField, Row, StrengthSlider, format_numbers
+from .layers import LayerData, NewAxis, Source, full_data
+from .panel import Outcome, Panel, Work
+from .strength import strengthened
+
+_LOOKS = {
+    False: ("Bright", "Fluorescence. Phase 0 is the darkest."),
+    True: ("Dark", "Brightfield or a stain. Phase 0 is the brightest."),
+}
+_METHODS = {
+    "relaxation": ("Relaxation", "relaxation: minimises the energy itself, for any phases."),
+    "rof": ("Denoise and cut", "rof: a level set of the denoised image, for two phases."),
+}
+
+
+class SegmentPanel(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        self.dark = Choice(_LOOKS, label="Objects are", tooltip="Against their background.")
+        self.phases = SpinBox(
+            label="Phases",
+            value=2,
+            min=2,
+            max=64,
+            tooltip="How many levels of intensity there are.",
+        )
+        self.scribbles = LayerChoice(
+            napari_viewer,
+            Labels,
+            blank="None",
+            tooltip="Paint label 1 on the background, and 2, 3 and so on on the other phases.",
+        )
+        self.new_scribbles = PushButton(text="New", tooltip="Add an empty layer to paint on.")
+        self.means = NumberField(label="Means", blank="Auto", tooltip="Each phase's intensity.")
+        self.weight = NumberField(label="Weight", blank="Auto", tooltip="Larger is smoother.")
+        self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
+        self.method = Choice(_METHODS, label="Method")
+        self.objects = CheckBox(text="Split and number the objects")
+        self.memberships = CheckBox(text="Also add the memberships")
+        painting = Row([self.scribbles, self.new_scribbles], label="Scribbles")
+        numbers = [self.means, self.weight, self.strength, self.method]
+        controls = [self.dark, self.phases, painting, *numbers, self.objects, self.memberships]
+        super().__init__(napari_viewer, "segment", controls)
+        self.new_scribbles.clicked.connect(self._add_scribbles)
+
+    def work(self, *, axes: str, **shared: Any) -> Work:
+        marks, inputs = None, {}
+        if (layer := self.scribbles.value) is not None:
+            marks, inputs = np.array(full_data(layer)), {"scribbles": layer.name}
+            if marks.max() <= self.phases.max:
+                self.phases.value = max(self.phases.value, int(marks.max()))
+        keywords = {
+            "weight": self.weight.number(),
+            "phases": self.phases.value,
+            "means": self._means(axes),
+            "method": self.method.value,
+            "objects": self.objects.value,
+            "dark": self.dark.value,
+            "axes": axes,
+        }
+        options = self.strength.factor, self.memberships.value
+        return functools.partial(_work, keywords | shared, marks, inputs, *options)
+
+    def _means(self, axes: str) -> Any:
+        """Colours are typed one phase after the other."""
+        means, phases = self.means.number(), self.phases.value
+        if (
+            isinstance(means, tuple)
+            and "S" in axes
+            and len(means) > phases
+            and not len(means) % phases
+        ):
+            return np.reshape(means, (phases, -1)).tolist()
+        return means
+
+    def _add_scribbles(self) -> None:
+        if self.source.value is None:
+            self.status.say("There is no image to scribble on.", alarm=True)
+            return
+        source, axes = Source.of(self.source.value), self.axes.letters()
+        shape = [n for n, letter in zip(source.data.shape, axes, strict=True) if letter != "S"]
+        data, keywords, _ = source.grey_layer(
+            np.zeros(shape, np.uint8), axes, "scribbles", "labels"
+        )
+        self.scribbles.value = layer = self._viewer.add_labels(data, **keywords)
+        layer.mode = "paint"
+
+
+def _work(
+    keywords: dict[str, Any],
+    marks: np.ndarray | None,
+    inputs: dict[str, str],
+    strength: float,
+    memberships: bool,
+    source: Source,
+    progress: Any,
+) -> Outcome:
+    axes = keywords["axes"]
+    if marks is not None and "S" in axes and marks.shape == source.data.shape:
+        marks = marks.max(axis=axes.index("S"))  # it was painted while one channel was shown
+    solve = functools.partial(segment, source.data, scribbles=marks, progress=progress)
+    keywords = strengthened(solve, keywords, strength)
+    result = solve(**keywords)
+    layers: list[LayerData] = []
+    if memberships:
+        looks: dict[str, Any] = {"lead": NewAxis("phase"), "contrast_limits": (0, 1)}
+        layers.append(source.grey_layer(result.membership, axes, "memberships", **looks))
+    note = (
+        f"Means {format_numbers(result.means)}; "
+        f"weight {format_numbers(result.parameters['weight'])}."
+    )
+    if result.features is None:
+        layers.append(source.grey_layer(result.labels, axes, "phases", "labels"))
+    else:
+        table = _table(result, keywords["spacing"])
+        layers.append(source.grey_layer(result.labels, axes, "objects", "labels", features=table))
+        note = f"{len(table['index'])} objects. {note}"
+    return Outcome(layers, keywords | result.parameters, result.report, note, inputs=inputs)
+
+
+def _table(result: Segmentation, spacing: tuple[float, ...]) -> dict[str, np.ndarray]:
+    """napari finds a label's row by the column `index`. Sizes are added in the layer's units."""
+    table = dict(result.features or {})
+    measure = ("length", "area", "volume")[len(spacing) - 1]
+    return {"index": table.pop("label"), **table, measure: table["size"] * math.prod(spacing)}
