@@ -18,6 +18,7 @@ lint: $(VENV)/.has-all $(VENV)/.has-lint
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/rof.py
 	$(BIN)/python benchmarks/tensors.py
+	$(BIN)/python benchmarks/segmentation.py $(DATA)
 	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
 
 system:
