@@ -11,12 +11,16 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from . import psf
+    from ._models.deconvolution.deconvolve import deconvolve
     from ._models.denoise import ImageResult, denoise
+    from ._models.inpainting.inpaint import inpaint
     from ._models.lift import LiftResult, lift
     from ._models.mumford_shah import MumfordShahResult, mumford_shah
     from ._models.noise import NoiseEstimate, estimate_noise
     from ._models.phases.segment import Segmentation, segment
     from ._models.tensors import denoise_tensors
+    from ._models.zoom import zoom
     from ._solvers.report import ConvergenceWarning, Report
 
 __version__ = "0.1.0"
@@ -28,12 +32,16 @@ __all__ = [
     "NoiseEstimate",
     "Report",
     "Segmentation",
+    "deconvolve",
     "denoise",
     "denoise_tensors",
     "estimate_noise",
+    "inpaint",
     "lift",
     "mumford_shah",
+    "psf",
     "segment",
+    "zoom",
 ]
 
 _HOMES = {
@@ -44,16 +52,21 @@ _HOMES = {
     "NoiseEstimate": "._models.noise",
     "Report": "._solvers.report",
     "Segmentation": "._models.phases.segment",
+    "deconvolve": "._models.deconvolution.deconvolve",
     "denoise": "._models.denoise",
     "denoise_tensors": "._models.tensors",
     "estimate_noise": "._models.noise",
+    "inpaint": "._models.inpainting.inpaint",
     "lift": "._models.lift",
     "mumford_shah": "._models.mumford_shah",
     "segment": "._models.phases.segment",
+    "zoom": "._models.zoom",
 }
 
 
 def __getattr__(name: str) -> object:
+    if name == "psf":
+        return _import_module(".psf", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(_import_module(_HOMES[name], __name__), name)

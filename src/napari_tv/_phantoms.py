@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 NUCLEI_SPACING = (0.5, 0.125, 0.125)
 """The voxel size of `nuclei`, in micrometres."""
@@ -115,3 +115,18 @@ def disturb(field: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:
     """Add symmetric Gaussian noise, with the standard deviation `sigma` on the diagonal."""
     noise = np.random.default_rng(seed).normal(0, sigma, field.shape)
     return np.asarray(field + (noise + noise.swapaxes(-2, -1)) / 2)
+
+
+def blurred(scene: np.ndarray, psf: np.ndarray) -> np.ndarray:
+    """The part of the scene that receives all its light, so that the rest lies past the frame."""
+    return np.asarray(signal.fftconvolve(scene, psf, "valid").clip(0))
+
+
+def scratches(size: int = 256) -> np.ndarray:
+    """A mask of thin curves and a few blots."""
+    rng, mask = np.random.default_rng(5), np.zeros((size, size), bool)
+    t = np.linspace(0, 1, 4 * size)
+    for ends in rng.uniform(0, size - 1, (9, 3, 2)):
+        mask[tuple((ends.T @ [t**2, 2 * t * (1 - t), (1 - t) ** 2]).astype(int))] = True
+    blots = rng.random(mask.shape) < 8 / mask.size
+    return np.asarray(ndimage.binary_dilation(mask) | (ndimage.distance_transform_edt(~blots) < 8))

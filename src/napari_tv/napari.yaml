@@ -36,6 +36,24 @@ contributions:
     - id: napari-tv.small_shapes
       title: Small shaded shapes
       python_name: napari_tv._widgets.samples:small_shapes
+    - id: napari-tv.deconvolve
+      title: Deconvolve
+      python_name: napari_tv._widgets.deconvolve:DeconvolvePanel
+    - id: napari-tv.inpaint
+      title: Inpaint
+      python_name: napari_tv._widgets.inpaint:InpaintPanel
+    - id: napari-tv.zoom
+      title: Zoom
+      python_name: napari_tv._widgets.zoom:ZoomPanel
+    - id: napari-tv.blurred_cells
+      title: Blurred cells
+      python_name: napari_tv._widgets.samples:blurred_cells
+    - id: napari-tv.scratched
+      title: Scratched shapes
+      python_name: napari_tv._widgets.samples:scratched
+    - id: napari-tv.coarse_shapes
+      title: Coarse shapes
+      python_name: napari_tv._widgets.samples:coarse_shapes
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise
@@ -47,10 +65,19 @@ contributions:
       display_name: Mumford–Shah
     - command: napari-tv.lift
       display_name: Mumford–Shah by lifting
+    - command: napari-tv.deconvolve
+      display_name: Deconvolve
+    - command: napari-tv.inpaint
+      display_name: Inpaint
+    - command: napari-tv.zoom
+      display_name: Zoom
   menus:
     napari/layers/filter:
       - command: napari-tv.denoise
       - command: napari-tv.denoise_tensors
+      - command: napari-tv.deconvolve
+      - command: napari-tv.inpaint
+      - command: napari-tv.zoom
     napari/layers/segment:
       - command: napari-tv.segment
       - command: napari-tv.mumford_shah
@@ -74,3 +101,12 @@ contributions:
     - command: napari-tv.small_shapes
       key: small_shapes
       display_name: Small shaded shapes (to lift)
+    - command: napari-tv.blurred_cells
+      key: blurred_cells
+      display_name: Blurred cells and their PSF (to deconvolve)
+    - command: napari-tv.scratched
+      key: scratched
+      display_name: Scratched shapes (to inpaint)
+    - command: napari-tv.coarse_shapes
+      key: coarse_shapes
+      display_name: Coarse shapes (to zoom)

@@ -12,7 +12,7 @@ from .tracing import Array, Call, Grid
 
 
 class Backend(ABC):
-    """Holds arrays and runs kernels on them."""
+    """Holds arrays and runs kernels on them. Its arrays also slice, add and multiply."""
 
     name: str
 
@@ -43,6 +43,14 @@ class Backend(ABC):
     @abstractmethod
     def cosine_filter(self, array: Array, gains: Array) -> Array:
         """A new array, with each DCT-II coefficient on the grid multiplied by its gain."""
+
+    @abstractmethod
+    def fourier(self, array: Array, size: tuple[int, ...]) -> Array:
+        """The real Fourier transform over the last axes, after zeros have filled them to `size`."""
+
+    @abstractmethod
+    def inverse_fourier(self, spectrum: Array, size: tuple[int, ...], grid: Grid) -> Array:
+        """The inverse, cut off at the grid's shape. It may overwrite `spectrum`."""
 
     def close(self) -> None:  # noqa: B027
         """Give back threads or other resources."""

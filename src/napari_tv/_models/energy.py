@@ -48,7 +48,10 @@ FIRST_ORDER_CANDIDATES = ("tv", "huber")
 
 @dataclass(frozen=True)
 class Energy:
-    """The arguments of `denoise` that define an energy, for one channel."""
+    """The arguments of `denoise` that define an energy, for one channel.
+
+    Other tasks use it too, and have the further noise `"exact"`: the data is a constraint.
+    """
 
     model: str
     noise: str
@@ -72,6 +75,10 @@ class Energy:
     @property
     def solves(self) -> int:
         return 1 + self.refine + (self.model == "tv-stokes")
+
+    def posed(self) -> Energy:
+        """For tasks where a weight of zero means that the regulariser alone is minimised."""
+        return self if self.weight else replace(self, noise="exact").weighted(1.0)
 
     def weighted(self, weight: float) -> Energy:
         """The energy at this weight, with a second parameter that was left open filled in."""

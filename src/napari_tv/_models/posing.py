@@ -47,11 +47,11 @@ class Posing:
     def smooth_potential(self, run: Run) -> Array:
         """The first step of TV-Stokes: the `φ` whose gradient is the smoothed field."""
         regulariser = stokes.GradientTv(self._second(), len(self.frame.grid.shape))
-        f = self.upload(self._work(self.frame.filled()))
+        f = self.upload(self.work(self.frame.filled()))
         problem = FieldProblem(
             self.job.backend, self.frame.grid, f, data_terms.Gaussian(), regulariser
         )
-        return run(smooth_field(problem), self._energy_unit()).u
+        return run(smooth_field(problem), self.energy_unit()).u
 
     def smooth_normals(self, run: Run) -> Array:
         phi, grid, backend = self.smooth_potential(run), self.frame.grid, self.job.backend
@@ -59,39 +59,42 @@ class Posing:
         backend.run([stokes.unit_normals(grid, normals, phi, _TINY * self._second())])
         return normals
 
-    def _solve(self, solver: str, run: Run) -> np.ndarray:
-        job, f = self.job, self.upload(self._work(self.frame.values))
+    def problem(self) -> Problem:
+        job, f = self.job, self.upload(self.work(self.frame.values))
         exact = not self.units.origin and job.work_dtype == job.result_dtype
         rounding = None if exact else functools.partial(self.units.rounded, dtype=job.result_dtype)
-        problem = Problem(
-            job.backend, self.frame.grid, f, self._data_term(), self._regulariser(f), rounding
+        return Problem(
+            job.backend, self.frame.grid, f, self.data_term(), self.regulariser(f), rounding
         )
+
+    def _solve(self, solver: str, run: Run) -> np.ndarray:
+        job, problem = self.job, self.problem()
         if solver == "auto":
             solver = "zhu-chan" if problem.quadratic else "pdhg"
         elif solver == "zhu-chan" and not self.frame.complete:
             raise ValueError("solver='zhu-chan' cannot handle missing pixels; use 'pdhg' or 'auto'")
-        start = self._flat_start(problem) or problem.start(self._first_guess(f))
-        return job.backend.download(run(SOLVERS[solver](start), self._energy_unit()).u)
+        start = self.flat_start(problem) or problem.start(self._first_guess(problem.f))
+        return job.backend.download(run(SOLVERS[solver](start), self.energy_unit()).u)
 
     def _first_guess(self, f: Array) -> Array:
         if self.frame.complete:
             return self.job.backend.copy(f, self.frame.grid)
-        return self.upload(self._work(self.frame.filled()))
+        return self.upload(self.work(self.frame.filled()))
 
-    def _flat_start(self, problem: Problem) -> State | None:
+    def flat_start(self, problem: Problem) -> State | None:
         energy, frame, regulariser = self.energy, self.frame, problem.regulariser
         slope = (frame.high - frame.low) / self.units.unit if energy.data_degree == 2 else 1
         steepness = min(regulariser.weight, regulariser.curvature)
         if not regulariser.keeps_range or steepness <= _OVERWHELMING * slope:
             return None
         zero = self.units.level(energy.offset or 0)
-        u, p = flat_solution(self._work(frame.values), frame.grid.spacing, energy.noise, zero)
+        u, p = flat_solution(self.work(frame.values), frame.grid.spacing, energy.noise, zero)
         if regulariser.degree == 1 and np.square(p).sum((0, 1)).max() > regulariser.weight**2:
             return None
         flat = State(problem, self.upload(u), self.upload(p))
         return flat if flat.distance <= self.job.monitor.tol else None
 
-    def _data_term(self) -> data_terms.DataTerm:
+    def data_term(self) -> data_terms.DataTerm:
         def level(intensity: float) -> float:  # rounded as the data is, to stay a bound on it
             return float(self.job.work_dtype.type(self.units.level(intensity)))
 
@@ -101,13 +104,15 @@ class Posing:
         term: data_terms.DataTerm = data_terms.Gaussian()
         if self.energy.noise == "impulse":
             term = data_terms.Impulse(low, high)
+        elif self.energy.noise == "exact":
+            term = data_terms.Exact()
         elif self.energy.noise == "poisson":
             zero = min(level(self.energy.offset or 0), level(self.frame.low))
             low = max(low, zero)
             term = data_terms.Poisson(low, high, zero)
         return term if self.frame.complete else data_terms.WhereKnown(low, high, term)
 
-    def _regulariser(self, f: Array) -> Regulariser:
+    def regulariser(self, f: Array) -> Regulariser:
         energy, samples = self.energy, f.shape[0]
         rest: list[object] = [self._second()] if energy.spec.second else []
         match energy.model:
@@ -129,8 +134,8 @@ class Posing:
         degree = {"epsilon": 1, "beta": 0}.get(name, of_weights)
         return self.frame.scaled(name, getattr(self.energy, name), degree)
 
-    def _energy_unit(self) -> float:
+    def energy_unit(self) -> float:
         return math.prod([self.units.unit] * self.energy.data_degree)
 
-    def _work(self, values: np.ndarray) -> np.ndarray:
+    def work(self, values: np.ndarray) -> np.ndarray:
         return self.units.to_work(values, self.job.work_dtype)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -79,6 +80,20 @@ class Iterate(ABC):
     def distance(self) -> float:
         """What is compared with `tol`."""
         return min(self.measure.gap + self.drift, 1.0)
+
+
+def drift(energies: dict[int, float]) -> float:
+    """How much the energy changed over the second half of the solve, as a share of it.
+
+    It stands in for the part of a gap that is infinite until the end, and exceeds the error
+    whenever that falls at least as fast as `1 / iterations`.
+    """
+    now = max(energies)
+    since = max((k for k in energies if k <= now / 2), default=None)
+    if since is None or not energies[now] < math.inf:
+        return 1.0
+    recent = [energy for k, energy in energies.items() if k >= since]
+    return (max(recent) - min(recent)) / energies[now] if energies[now] > 0 else 0.0
 
 
 AnyIterate = TypeVar("AnyIterate", bound=Iterate)

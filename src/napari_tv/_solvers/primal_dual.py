@@ -9,7 +9,7 @@ import numpy as np
 
 from .._backend.kernels import primal_dual as kernels
 from .._backend.tracing import Schedule
-from .iterate import Measure, Steps
+from .iterate import Measure, Steps, drift
 from .problem import State
 
 
@@ -67,7 +67,7 @@ def pdhg(state: State, first_step: float | None = None) -> Steps[State]:
             measure = state.measure
             energies[review] = measure.energy
             if state.problem.extras:
-                state = state.drifting(_drift(energies))
+                state = state.drifting(drift(energies))
             tau *= min(max(_imbalance(measure, state.drift), 1 / freedom), freedom)
             freedom **= 0.97
             review += max(16 if state.problem.extras else 8, review // 8)  # `v` is slow to react
@@ -94,6 +94,7 @@ class _Iteration:
             *regulariser.before_apply(grid, u_ahead),
             kernels.ascend(grid, p, u_ahead, v_ahead, regulariser, 1 / (tau * self.bound)),
             *regulariser.before_push(grid, p),
+            *it.before_descend(self.state, tau),
         ]
         if v is None:
             run([*calls, kernels.descend_and_extrapolate(grid, u, u_ahead, *rest)], count)
@@ -117,24 +118,10 @@ def _first_step(state: State) -> float:
     return 0.5 * max(typical / steepest, 1 / regulariser.curvature)
 
 
-def _drift(energies: dict[int, float]) -> float:
-    """How much the energy changed over the second half of the solve, as a share of it.
-
-    No dual point is feasible before `v` is optimal, so this stands in for `v`'s part of the gap.
-    It exceeds the error whenever that falls at least as fast as `1 / iterations`.
-    """
-    now = max(energies)
-    since = max((k for k in energies if k <= now / 2), default=None)
-    if since is None or not 0 < energies[now] < math.inf:
-        return 1.0
-    recent = [energy for k, energy in energies.items() if k >= since]
-    return (max(recent) - min(recent)) / energies[now]
-
-
-def _imbalance(measure: Measure, drift: float) -> float:
+def _imbalance(measure: Measure, drifting: float) -> float:
     """Above 1 if `u` lags behind `p`. The two shares of the gap fall fastest at about 2 to 1."""
     floor = measure.slack * measure.energy
     if not 0 < floor < math.inf:
         return 1.0
-    primal = max(measure.data_gap + 0.2 * drift * measure.energy, floor)
+    primal = max(measure.data_gap + 0.2 * drifting * measure.energy, floor)
     return float((0.5 * primal / max(measure.regulariser_gap, floor)) ** 0.3)

@@ -13,7 +13,7 @@ from .._backend.base import Backend
 from .._backend.kernels.data_terms import DataTerm, Gaussian
 from .._backend.kernels.primal_dual import energy_and_gaps
 from .._backend.kernels.regularisers import Regulariser
-from .._backend.tracing import Array, Grid
+from .._backend.tracing import Array, Call, Grid
 from .iterate import Iterate, Measure
 
 
@@ -35,6 +35,15 @@ class Problem:
     def quadratic(self) -> bool:
         """Whether the energy is strongly convex in all its unknowns."""
         return isinstance(self.data, Gaussian) and not self.extras
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the minimiser is known to lie within the range of the data."""
+        return self.regulariser.keeps_range
+
+    def before_descend(self, state: State, tau: float) -> list[Call]:
+        """Kernels that prepare `f`, for a data term that couples pixels."""
+        return []
 
     def zeros(self, *entries: int) -> Array:
         return self.backend.zeros(entries, self.grid, self.f.dtype)
@@ -69,7 +78,7 @@ class State(Iterate):
 
     @property
     def provable(self) -> bool:
-        return self.steady or self.problem.regulariser.keeps_range
+        return self.steady or self.problem.bounded
 
     @property
     def steady(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterable
@@ -12,6 +13,7 @@ import numpy as np
 from .arrays import inspect_array, like, result_dtype, to_numpy
 from .axes import SPACE, parse_axes, parse_spacing
 from .frame import Frame
+from .memory import require_memory
 
 T = TypeVar("T")
 
@@ -36,13 +38,12 @@ class Stack:
         self.shape: tuple[int, ...] = tuple(self._source.shape)
         self.dtype = result_dtype(self._source.dtype)
         self.axes = parse_axes(axes, self.shape)
-        steps, sizes = (
-            parse_spacing(spacing, self.axes),
-            dict(zip(self.axes, self.shape, strict=True)),
-        )
+        self.voxel = parse_spacing(spacing, self.axes)
+        sizes = dict(zip(self.axes, self.shape, strict=True))
         present = [letter for letter in SPACE if letter in sizes]
         space = [letter for letter in present if sizes[letter] > 1] or present[-1:]
-        self.spacing = tuple(steps[letter] for letter in space)
+        self.space = "".join(space)
+        self.spacing = tuple(self.voxel[letter] for letter in space)
         self.channels = sizes.get("C", 1)
         self.has_alpha = sizes.get("S") == 4
         self.frame_shape = (sizes.get("S", 1) - self.has_alpha, *(sizes[a] for a in space))
@@ -78,11 +79,13 @@ class Stack:
     def frame(self, index: Index) -> Frame:
         return Frame.of(self.values(index), self.spacing)
 
+    def has_data(self, index: Index) -> bool:
+        values = self.values(index)  # a glance usually settles it
+        return any(np.ma.filled(np.isfinite(a), False).any() for a in (values[..., :1], values))
+
     def require_data(self) -> None:
-        for values in map(self.values, self.indices()):
-            for some in (values[..., :1], values):  # a glance usually settles it
-                if np.ma.filled(np.isfinite(some), False).any():
-                    return
+        if any(map(self.has_data, self.indices())):
+            return
         raise ValueError(f"{self.name} has no data: all its values are NaN, infinite or masked")
 
     def per_channel(
@@ -132,6 +135,24 @@ class Stack:
         raise ValueError(
             f"{name} has the shape {array.shape}, but must match {self.name}: {wanted}"
         )
+
+    def without(self, mask: np.ndarray) -> Stack:
+        """A stack whose data is missing where the `companion` mask is true."""
+        masked, missing = copy.copy(self), self.companion("mask", mask)
+        masked.arranged = np.ma.MaskedArray(self.arranged, missing)
+        return masked
+
+    def repeated(self, factors: dict[str, int]) -> Stack:
+        """A stack in which each pixel has become a block, that many pixels along each axis."""
+        array, counts = to_numpy(self._source), [factors.get(a, 1) for a in self.axes]
+        shape = tuple(n * k for n, k in zip(self.shape, counts, strict=True))
+        require_memory(math.prod(shape) * (array.itemsize + self.dtype.itemsize), shape)
+        for axis in reversed(np.flatnonzero(np.array(counts) > 1)):
+            array = array.repeat(counts[axis], axis)
+        spacing = [size / factors[letter] for letter, size in self.voxel.items()]
+        finer = Stack(array, self.axes, spacing, self.name)
+        finer._source, finer.arranged = self._source, finer.arranged
+        return finer
 
     def like_source(self, result: np.ndarray) -> Any:
         return like(self._source, result)

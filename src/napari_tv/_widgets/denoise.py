@@ -13,23 +13,9 @@ from .._models.denoise import denoise
 from .._models.energy import MODELS
 from .fields import Choice, NumberField, StrengthSlider
 from .layers import LayerData, Source
+from .models import MODEL_NAMES
 from .panel import Outcome, Panel, Work
 
-_MODELS = {
-    None: ("Auto", "Whichever should leave the least error."),
-    "tv": ("Sharp edges", "tv: total variation (Rudin–Osher–Fatemi)."),
-    "haar-tv": ("Sharp, round edges", "haar-tv: total variation on the Haar frame."),
-    "anisotropic": ("Edges along the axes", "anisotropic: anisotropic total variation."),
-    "haar": ("Edges at two scales", "haar: Haar frame shrinkage (the Besov model)."),
-    "huber": ("Edges and soft shading", "huber: Huber total variation."),
-    "tgv": ("Edges and slopes", "tgv: total generalised variation."),
-    "infconv": ("Edges on a smooth ground", "infconv: infimal convolution (Chambolle–Lions)."),
-    "tv-stokes": ("Smooth outlines", "tv-stokes: the TV-Stokes model."),
-    "hessian": ("Filaments and spots", "hessian: the Frobenius norm of the Hessian."),
-    "llt": ("Smooth shapes", "llt: the fourth-order model of Lysaker, Lundervold and Tai."),
-    "gradient-fit": ("Smooth shapes, crisper", "gradient-fit: LLT with a gradient fitting term."),
-    "tikhonov": ("Only blur", "tikhonov: Tikhonov regularisation."),
-}
 _NOISES = {
     None: ("Auto", "Measured from the image."),
     "gaussian": ("Even grain", "gaussian: the same at all intensities."),
@@ -50,7 +36,7 @@ class DenoisePanel(Panel):
     """What Auto chose is filled in and used again, until the image, model or noise is changed."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        self.model = Choice(_MODELS, label="Keep", tooltip="What the clean image looks like.")
+        self.model = Choice(MODEL_NAMES, label="Keep", tooltip="What the clean image looks like.")
         self.noise = Choice(_NOISES, label="Noise", tooltip="What the noise looks like.")
         self.weight = NumberField(
             label="Weight",

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 """The data, keywords and type of a layer to be made."""
@@ -49,6 +50,24 @@ def _shear(layer: Image) -> np.ndarray:
     return matrix
 
 
+def geometry_of(layer: Layer) -> dict[str, Any]:
+    """The keywords that put a new layer in the same place."""
+    return {name: np.array(getattr(layer, name)) for name in _GEOMETRY} | {
+        "shear": _shear(layer),
+        "affine": np.array(layer.affine.affine_matrix),
+        "units": tuple(layer.units),
+        "axis_labels": tuple(layer.axis_labels),
+    }
+
+
+def to_world(geometry: dict[str, Any]) -> np.ndarray:
+    """The homogeneous matrix from indices to world coordinates."""
+    own = np.eye(len(geometry["affine"]))
+    own[:-1, :-1] = geometry["rotate"] @ geometry["shear"] * geometry["scale"]
+    own[:-1, -1] = geometry["translate"]
+    return np.asarray(geometry["affine"] @ own)
+
+
 class NewAxis(NamedTuple):
     """An axis that a result has and its source lacks. It is measured in the source's last unit."""
 
@@ -85,15 +104,8 @@ class Source:
 
     @classmethod
     def of(cls, layer: Image) -> Source:
-        geometry: dict[str, Any] = {name: np.array(getattr(layer, name)) for name in _GEOMETRY}
-        geometry |= {
-            "shear": _shear(layer),
-            "affine": np.array(layer.affine.affine_matrix),
-            "units": tuple(layer.units),
-            "axis_labels": tuple(layer.axis_labels),
-        }
         looks = {name: copy.copy(getattr(layer, name)) for name in _LOOKS}
-        return cls(layer.name, full_data(layer), geometry, looks)
+        return cls(layer.name, full_data(layer), geometry_of(layer), looks)
 
     @property
     def ndim(self) -> int:
@@ -106,6 +118,14 @@ class Source:
             name: value[tail, tail] if np.ndim(value) == 2 else value[tail]
             for name, value in self.geometry.items()
         }
+
+    def finer(self, factors: Sequence[int], *, centred: bool) -> Source:
+        """With pixels divided into blocks. An old pixel's centre is the block's, or its first's."""
+        geometry, counts = self.geometry, np.array(factors[: self.ndim])
+        scale = geometry["scale"] / counts
+        shift = geometry["rotate"] @ geometry["shear"] @ (scale * (counts - 1) / 2 * centred)
+        moved = {"scale": scale, "translate": geometry["translate"] - shift}
+        return replace(self, geometry=geometry | moved)
 
     def image_layer(self, data: Any, suffix: str) -> LayerData:
         """An image on the same pixels, displayed in the same way."""

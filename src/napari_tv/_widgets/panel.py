@@ -112,17 +112,20 @@ class Panel(Container[Any]):
     def busy(self) -> bool:
         return self._running is not None
 
+    def chosen_image(self) -> Image:
+        if self.source.value is None:
+            raise ValueError("There is no image. Open one, or try File > Open Sample.")
+        return self.source.value
+
     def run(self) -> None:
         if self.busy:
             return
         try:
-            if self.source.value is None:
-                raise ValueError("There is no image. Open one, or try File > Open Sample.")
-            source = Source.of(self.source.value)
+            source = Source.of(self.chosen_image())
             shared = {"tol": self.tol.number(), "backend": self.backend.value}
             work = self.work(**self.axes.keywords(), **shared)
         except ValueError as error:
-            self._show_error(error)
+            self.show_error(error)
             return
         worker = Worker(functools.partial(work, source))
         self.native.destroyed.connect(worker.stop)
@@ -148,7 +151,7 @@ class Panel(Container[Any]):
             try:
                 self._deliver(worker.outcome.result(), source, worker.stopping)
             except Exception as error:
-                self._show_error(error)
+                self.show_error(error)
         elif worker.latest is not None and not worker.stopping:
             done, gap = worker.latest
             self.progress.value = round(100 * done)
@@ -174,7 +177,7 @@ class Panel(Container[Any]):
         text = f"{ending}{_closeness(report.gap)} ({cost}). {outcome.note}"
         self.status.say(text.strip(), alarm=not (report.converged or stopped))
 
-    def _show_error(self, error: Exception) -> None:
+    def show_error(self, error: Exception) -> None:
         text = str(error)
         if not isinstance(error, ValueError | TypeError | MemoryError):
             _log.error("%s failed", self._function, exc_info=error)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _phantoms
+from .. import _phantoms, psf
 from .layers import LayerData
 
 
@@ -30,6 +30,26 @@ def shapes() -> list[LayerData]:
 
 def small_shapes() -> list[LayerData]:
     return [(_grainy(_phantoms.shapes(64)[..., 1]), {"name": "small shapes"}, "image")]
+
+
+def blurred_cells() -> list[LayerData]:
+    spacing = (0.065, 0.065)
+    spread = psf.widefield(na=0.8, wavelength=0.52, spacing=spacing, refractive_index=1)
+    light = _phantoms.blurred(12 * _phantoms.cells(), spread)
+    bead = {"name": "PSF", "scale": spacing, "units": ("µm",) * 2, "visible": False}
+    return [_recorded(light, "blurred cells", "YX", spacing), (spread, bead, "image")]
+
+
+def scratched() -> list[LayerData]:
+    image, mask = np.round(255 * _phantoms.shapes()).astype(np.uint8), _phantoms.scratches()
+    image[mask] = 255
+    marks = mask.astype(np.uint8), {"name": "scratches", "visible": False}, "labels"
+    return [marks, (image, {"name": "scratched shapes"}, "image")]
+
+
+def coarse_shapes() -> list[LayerData]:
+    image = np.round(255 * _phantoms.shapes().reshape(64, 4, 64, 4, 3).mean((1, 3)))
+    return [(image.astype(np.uint8), {"name": "coarse shapes"}, "image")]
 
 
 def _grainy(scene: np.ndarray) -> np.ndarray:

@@ -38,12 +38,13 @@ from .wavefront import FUNCTION, LAG, LAYOUT, SCALARS, SUMS, compiled_sweep
 _BLOCK_PIXELS = 4096  # enough for one call to hide its overhead
 _CACHE_BYTES = 400_000  # what a wavefront should stay within: a core's second-level cache
 _MIN_DEPTH = 8  # iterations in a wavefront when even these overflow into the shared cache
-_THREAD_PIXELS = 100_000  # pixels times stages that are worth waking a thread for
+_THREAD_PIXELS = 200_000  # pixels times stages that are worth waking a thread for
 _SEAM_SHARE = 4  # seams too few to occupy all threads are kept to this fraction of a band
 
 _BANDS_EACH = 8
 _BAND_ROWS = 128  # a shorter band gains too little from the cache to be worth adding
 _COPY_PIXELS = 1_000_000  # worth a thread, as fresh memory is slow to fill
+_FFT_PIXELS = 200_000  # worth another of SciPy's threads
 
 
 class CpuBackend(Backend):
@@ -76,10 +77,35 @@ class CpuBackend(Backend):
     def cosine_filter(self, array: np.ndarray, gains: np.ndarray) -> np.ndarray:
         from scipy import fft
 
-        options = {"axes": range(-gains.ndim, 0), "workers": self.workers}
+        options = {"axes": range(-gains.ndim, 0), "workers": self._fft_workers(array.shape)}
         coefficients = fft.dctn(array, **options)
         coefficients *= gains
         return np.ascontiguousarray(fft.idctn(coefficients, overwrite_x=True, **options))
+
+    def fourier(self, array: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+        """Axis by axis, which spares the lines that are all zeros."""
+        from scipy import fft
+
+        workers = self._fft_workers(size)
+        spectrum: np.ndarray = fft.rfft(array, size[-1], workers=workers)
+        for axis in range(-2, -len(size) - 1, -1):
+            spectrum = fft.fft(spectrum, size[axis], axis, overwrite_x=True, workers=workers)
+        return spectrum
+
+    def inverse_fourier(
+        self, spectrum: np.ndarray, size: tuple[int, ...], grid: Grid
+    ) -> np.ndarray:
+        from scipy import fft
+
+        workers = self._fft_workers(size)
+        for axis in range(-len(size), 0):
+            inverse = fft.irfft if axis == -1 else fft.ifft
+            spectrum = inverse(spectrum, size[axis], axis, overwrite_x=True, workers=workers)
+            spectrum = spectrum.swapaxes(axis, 0)[: grid.shape[axis]].swapaxes(axis, 0)
+        return spectrum
+
+    def _fft_workers(self, size: tuple[int, ...]) -> int:
+        return min(self.workers, 1 + math.prod(size) // _FFT_PIXELS)
 
     def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
         self._execute(_Stages(calls, iterations))

@@ -51,6 +51,17 @@ class GpuBackend(Backend):
         coefficients = fft.dctn(array, axes=axes) * gains
         return self._cupy.ascontiguousarray(fft.idctn(coefficients, axes=axes), array.dtype)
 
+    def fourier(self, array: Array, size: tuple[int, ...]) -> Array:
+        from cupyx.scipy import fft
+
+        return fft.rfftn(array, s=size, axes=tuple(range(-len(size), 0)))
+
+    def inverse_fourier(self, spectrum: Array, size: tuple[int, ...], grid: Grid) -> Array:
+        from cupyx.scipy import fft
+
+        whole = fft.irfftn(spectrum, s=size, axes=tuple(range(-len(size), 0)))
+        return self._cupy.ascontiguousarray(whole[..., *map(slice, grid.shape)], whole.dtype)
+
     def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
         sizes = [_launch_size(call.shape, _MOST_BLOCKS) for call in calls]
         tables = [call.scalar_table(iterations) for call in calls]

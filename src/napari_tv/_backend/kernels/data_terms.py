@@ -95,6 +95,20 @@ class Poisson(DataTerm):
 
 
 @dataclass(frozen=True)
+class Exact(DataTerm):
+    """The constraint `u = f`, which a solver's starting point must meet."""
+
+    def value(self, u: Value, f: Value) -> Value:
+        return 0 * u
+
+    def prox(self, u: Value, push: Value, f: Value, tau: Value) -> Value:
+        return f
+
+    def gap(self, u: Value, q: Value, f: Value) -> Value:
+        return 0 * u
+
+
+@dataclass(frozen=True)
 class WhereKnown(DataTerm):
     """Another term where the data is known, and zero where it is NaN."""
 

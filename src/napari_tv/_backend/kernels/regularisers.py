@@ -53,6 +53,13 @@ class Regulariser:
         """At least `‖K‖²`."""
         return gradient_bound(grid)
 
+    def spectrum(self, waves: list[np.ndarray]) -> np.ndarray:
+        """A bound on `KᵀK` for `u`, wave by wave, given the eigenvalues of each `D_aᵀD_a`.
+
+        It holds however `u` is continued beyond the grid. `bound` serves for `v` beside it.
+        """
+        return np.asarray(sum(waves))
+
     @property
     def curvature(self) -> float:
         """The largest second derivative of `R`."""

@@ -58,6 +58,11 @@ class Hessian(Regulariser):
     def bound(self, grid: Grid) -> float:
         return gradient_bound(grid) ** 2
 
+    def spectrum(self, waves: list[np.ndarray]) -> np.ndarray:
+        """At a border `∂_aa u` is a first difference. The second term bounds those."""
+        laplacian = super().spectrum(waves)
+        return np.asarray(laplacian**2 + sum(k * (1 + k) for k in waves))
+
     def apply(self, u: Image, v: Image, x: Pixel) -> Value:
         mixed = [ROOT_2 * forward(forward(u, a), b)[x] for a, b in axis_pairs(x.ndim)]
         return stack([*bends(u)[x], *mixed])
@@ -206,6 +211,10 @@ class Tgv(TwoOrders):
     def bound(self, grid: Grid) -> float:
         root = math.sqrt(gradient_bound(grid))  # bounds `B` as well
         return float(np.linalg.norm([[root, self.a], [0, self.a * self.b * root]], 2) ** 2)
+
+    def spectrum(self, waves: list[np.ndarray]) -> np.ndarray:
+        """From `|∇u − av|² ≤ (4/3)|∇u|² + 4a²|v|²`."""
+        return np.asarray(4 / 3 * super().spectrum(waves))
 
     def slope(self, v: Image, x: Pixel) -> Value:
         return v[x]

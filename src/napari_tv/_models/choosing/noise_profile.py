@@ -37,10 +37,15 @@ class NoiseProfile:
     def variance(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(np.maximum(self.sigma**2 + self.gain * (values - self.mean), 0))
 
+    @property
+    def pooling(self) -> float:
+        """By how much correlation multiplies the power of the noise's slow waves."""
+        return float(math.prod(max(2 * along.sum() - 1, 1) for along in self.lags))
+
     def reach(self, spacing: tuple[float, ...], samples: int = 1) -> float:
         """The weight at which total variation about removes this noise, over its size."""
         coupling = math.sqrt(samples / sum(h**-2 for h in spacing))
-        return float(coupling * math.prod(max(2 * a.sum() - 1, 1) for a in self.lags) ** 0.35)
+        return float(coupling * self.pooling**0.35)
 
 
 class _Levels(NamedTuple):

@@ -1,0 +1,1 @@
+"""Deconvolution, and the point spread functions that it needs."""

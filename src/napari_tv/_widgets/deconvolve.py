@@ -1,0 +1,117 @@
+"""The Deconvolve widget."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import PushButton
+from napari.viewer import Viewer
+
+from .._models.deconvolution.deconvolve import deconvolve
+from .._models.regularising import REGULARISERS
+from .fields import Choice, NumberField, StrengthSlider, format_numbers
+from .layers import Source
+from .models import named
+from .panel import Outcome, Panel, Work
+from .psf_editor import Maker, PsfEditor
+from .strength import strengthened
+
+_NOISES = {
+    "poisson": ("Photon noise", "poisson: it grows with the light."),
+    "gaussian": ("Even grain", "gaussian: the same at all intensities."),
+}
+_SOLVERS = {
+    "auto": ("Auto", "The quicker of the next two."),
+    "pdhg": ("Primal–dual", "pdhg: quick on a dark ground."),
+    "split-bregman": ("Split Bregman", "split-bregman: PIDSplit+, quick on a bright ground."),
+    "richardson-lucy": ("Richardson–Lucy", "richardson-lucy: with its TV factor; slow."),
+}
+_BORDERS = {
+    "open": ("Open", "The scene continues beyond the frame."),
+    "reflect": ("Mirrored", "The scene is mirrored at the frame."),
+}
+
+
+class DeconvolvePanel(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        self.psf = PsfEditor(napari_viewer)
+        self.show_psf = PushButton(text="Show the PSF", tooltip="Add it as it will be used.")
+        self.model = Choice(named(REGULARISERS), label="Keep", tooltip="What the scene looks like.")
+        self.noise = Choice(_NOISES, label="Noise")
+        self.background = NumberField(
+            label="Background",
+            value="0",
+            blank="Auto",
+            tooltip="The camera's offset and stray light. Left empty, the darkest parts' level.",
+        )
+        self.weight = NumberField(label="Weight", blank="Auto", tooltip="Larger is smoother.")
+        self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
+        self.boundary = Choice(_BORDERS, label="Borders")
+        self.solver = Choice(_SOLVERS, label="Solver")
+        fit = [self.model, self.noise, self.background, self.weight, self.strength]
+        controls = [*self.psf.controls, self.show_psf, *fit, self.boundary, self.solver]
+        super().__init__(napari_viewer, "deconvolve", controls)
+        others = [layer for layer in self.source.choices if layer != self.psf.layer.value]
+        if others and self.psf.kind.value == "layer" and self.source.value not in others:
+            self.source.value = others[-1]
+        self.show_psf.clicked.connect(self._add_psf)
+
+    def work(self, *, axes: str, **shared: Any) -> Work:
+        keywords = {
+            name: getattr(self, name).value for name in ("model", "noise", "boundary", "solver")
+        }
+        keywords |= {"background": self.background.number(), "weight": self.weight.number()}
+        make = self.psf.maker(self.source.value, axes, shared["spacing"])
+        inputs = {"psf": self.psf.layer.value.name} if self.psf.kind.value == "layer" else {}
+        keywords |= {"axes": axes} | shared
+        return functools.partial(_work, keywords, make, inputs, self.strength.factor)
+
+    def data_changed(self) -> None:
+        self.psf.show_applicable()
+
+    def _add_psf(self) -> None:
+        try:
+            image, geometry = self.chosen_image(), self.axes.keywords()
+            psfs = self.psf.maker(image, **geometry)()
+        except (ValueError, TypeError, MemoryError) as error:
+            self.show_error(error)
+            return
+        scale = np.array(geometry["spacing"])
+        for psf in psfs:  # its origin lies on the slice that is shown
+            middle = np.array(self._viewer.dims.point[-len(scale) :])
+            self._viewer.add_image(
+                psf,
+                name=f"{image.name} PSF",
+                scale=scale,
+                translate=middle - np.array(psf.shape) // 2 * scale,
+                units=image.units[-1:] * len(scale),
+                colormap="magma",
+                gamma=0.4,
+                contrast_limits=(0, psf.max()),
+            )
+
+
+def _work(
+    keywords: dict[str, Any],
+    make: Maker,
+    inputs: dict[str, str],
+    strength: float,
+    source: Source,
+    progress: Any,
+) -> Outcome:
+    psfs = make()
+    solve = functools.partial(deconvolve, source.data, psfs, progress=progress)
+    keywords = strengthened(solve, keywords, strength)
+    result = solve(**keywords)
+    data, looks, kind = source.image_layer(result.image, "deconvolved")
+    looks["metadata"] = {"psf": psfs}
+    if not looks["rgb"]:  # the light is gathered into brighter spots, and the background is gone
+        some = data.ravel()[:: 1 + data.size // 1_000_000]
+        low, high = np.quantile(np.nan_to_num(some), [0.001, 0.999])
+        looks["contrast_limits"] = (low, high) if low < high else None
+    used = {name: format_numbers(result.parameters[name]) for name in ("weight", "background")}
+    note = f"Weight {used['weight']}; background {used['background']}."
+    parameters = keywords | result.parameters
+    return Outcome([(data, looks, kind)], parameters, result.report, note, inputs=inputs)

@@ -1,0 +1,122 @@
+"""The Inpaint widget."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import SpinBox
+from napari.layers import Labels, Shapes
+from napari.viewer import Viewer
+from scipy import ndimage
+
+from .._models.inpainting.inpaint import inpaint
+from .._models.regularising import REGULARISERS
+from .._stacks.axes import SPACE
+from .fields import Choice, LayerChoice, NumberField
+from .layers import Source
+from .masks import marked_pixels
+from .models import named
+from .panel import Outcome, Panel, Work
+
+_MISSING = {
+    "layer": (
+        "Marked in a layer",
+        "Painted in a Labels layer, or inside the shapes of a Shapes layer.",
+    ),
+    "nan": ("NaN", "Only values that are not finite. These are always filled."),
+    "above": ("At or above a value", "Hot or saturated pixels."),
+    "below": ("At or below a value", "Dead pixels."),
+    "equal": ("Equal to a value", "A value that stands for no data."),
+}
+_COMPARISONS = {"above": np.greater_equal, "below": np.less_equal, "equal": np.equal}
+_MODELS = {
+    None: ("Auto", "eed in 2-D, hessian in 3-D, and tv with a weight."),
+    **named(REGULARISERS),
+    "eed": (
+        "Edges, continued (2-D)",
+        "eed: edge-enhancing diffusion, along a first guess's edges.",
+    ),
+    "eed-adaptive": ("Edges, followed (2-D)", "eed-adaptive: along the result's own edges."),
+    "framelet": ("Framelets (2-D)", "framelet: shrinkage of linear B-spline framelets."),
+    "haar": ("Haar frame (2-D)", "haar: shrinkage in the Haar frame."),
+    "haar-oriented": ("Oriented Haar (2-D)", "haar-oriented: the same, across and along edges."),
+}
+
+
+class InpaintPanel(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        self.missing = Choice(_MISSING, label="Fill what is", tooltip="Which pixels are bad.")
+        self.mask = LayerChoice(
+            napari_viewer, (Labels, Shapes), label="Layer", tooltip="What marks them."
+        )
+        self.level = NumberField(
+            label="Value",
+            blank="The extreme",
+            tooltip="By default the image's largest value for “above”, and otherwise its least.",
+        )
+        self.grow = SpinBox(
+            label="Grow by", max=50, tooltip="Pixels round the bad ones to fill too."
+        )
+        self.model = Choice(_MODELS, label="Keep", tooltip="What the scene looks like.")
+        self.weight = NumberField(
+            label="Weight",
+            value="0",
+            blank="Auto",
+            tooltip="Zero keeps the good pixels as they are. Larger smooths them too.",
+        )
+        controls = [self.missing, self.mask, self.level, self.grow, self.model, self.weight]
+        super().__init__(napari_viewer, "inpaint", controls)
+        self.missing.changed.connect(self.data_changed)
+
+    def work(self, *, axes: str, **shared: Any) -> Work:
+        source, kind, inputs = Source.of(self.source.value), self.missing.value, {}
+        find: Callable[[], np.ndarray]
+        if kind == "layer":
+            if self.mask.value is None:
+                raise ValueError("Add a Labels or Shapes layer, and mark the bad pixels in it.")
+            find, inputs = marked_pixels(self.mask.value, source), {"mask": self.mask.value.name}
+        else:
+            level = self.level.number() if kind in _COMPARISONS else None
+            if isinstance(level, tuple):
+                raise ValueError("Value must be one number.")
+            find = functools.partial(_by_value, source.data, kind, level)
+        keywords = {"weight": self.weight.number(), "model": self.model.value, "axes": axes}
+        return functools.partial(_work, keywords | shared, find, self.grow.value, inputs)
+
+    def data_changed(self) -> None:
+        self.mask.visible = self.missing.value == "layer"
+        self.level.visible = self.missing.value in _COMPARISONS
+
+
+def _by_value(data: Any, kind: str, level: float | None) -> np.ndarray:
+    values = np.asarray(data)
+    bad = ~np.isfinite(values)
+    if kind in _COMPARISONS and not bad.all():
+        if level is None:
+            level = (np.max if kind == "above" else np.min)(values[~bad])
+        bad |= _COMPARISONS[kind](values, level)
+    return np.asarray(bad)
+
+
+def _work(
+    keywords: dict[str, Any],
+    find: Callable[[], np.ndarray],
+    grow: int,
+    inputs: dict[str, str],
+    source: Source,
+    progress: Any,
+) -> Outcome:
+    mask, shape = find(), source.data.shape
+    mask = np.broadcast_to(mask[..., None] if mask.ndim < len(shape) else mask, shape)
+    if grow:
+        reach = [grow * (letter in SPACE[1:]) for letter in keywords["axes"]]
+        mask = ndimage.maximum_filter(mask, 2 * np.array(reach) + 1)
+    if not mask.any() and np.isfinite(source.data).all():
+        raise ValueError("No pixel is marked as bad, so there is nothing to fill.")
+    result = inpaint(source.data, mask, progress=progress, **keywords)
+    layers = [source.image_layer(result.image, "inpainted")]
+    note = f"{100 * mask.mean():.2g} % was filled, by {result.parameters['model']}."
+    return Outcome(layers, keywords | result.parameters, result.report, note, inputs=inputs)
