@@ -19,6 +19,8 @@ benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/rof.py
 	$(BIN)/python benchmarks/tensors.py
 	$(BIN)/python benchmarks/segmentation.py $(DATA)
+	$(BIN)/python benchmarks/deconvolution.py $(DATA)
+	$(BIN)/python benchmarks/inpainting.py $(DATA)
 	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
 
 system:

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import inspect
 import os
 import re
 import subprocess
@@ -22,6 +23,7 @@ LAYERS = [
     "_cli",
     "_widgets",
     "_phantoms",
+    "psf",
     "_models",
     "_stacks",
     "_solvers",
@@ -65,9 +67,12 @@ def test_the_manifest_is_valid_and_every_command_loads():
     assert set(manifest.contributions.menus) <= real_menus
 
 
-@pytest.mark.parametrize("name", [name for name in tv.__all__ if name.islower()])
-def test_docstring_examples(name):
-    (examples,) = doctest.DocTestFinder().find(getattr(tv, name), globs={})
+PUBLIC = [getattr(module, name) for module in (tv, tv.psf) for name in module.__all__]
+
+
+@pytest.mark.parametrize("function", list(filter(inspect.isfunction, PUBLIC)))
+def test_docstring_examples(function):
+    (examples,) = doctest.DocTestFinder().find(function, globs={})
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert attempted
     assert not failed

@@ -20,10 +20,13 @@ from support.images import noisy
 import napari_tv as tv
 from napari_tv._backend.tracing import Kernel
 from napari_tv._models.energy import MODELS
+from napari_tv._models.inpainting.frames import FRAME_MODELS
 from napari_tv._models.lift import LIFT_SOLVERS
 from napari_tv._models.posing import SOLVERS
+from napari_tv._models.regularising import REGULARISERS
 from napari_tv._models.tensors import TENSOR_MODELS
 from napari_tv._phantoms import disturb
+from napari_tv._solvers.deconvolution import DECONVOLVERS
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 LAYOUTS = {
@@ -77,7 +80,26 @@ def segmenting_cases():
         yield solver, functools.partial(tv.lift, f, 6, levels=4, solver=solver, **briefly)
 
 
-CASES = dict(itertools.chain(denoising_cases(), segmenting_cases()))
+def inverse_cases():
+    briefly = {"tol": 0, "max_iter": 12}
+    flat, deep = noisy((9, 11), "poisson"), noisy((3, 5, 6), "poisson")
+    for f in (flat, deep):
+        solve = functools.partial(tv.deconvolve, f, 1 + noisy([3] * f.ndim), 0.1, **briefly)
+        for solver, boundary in itertools.product(DECONVOLVERS, ("open", "reflect")):
+            yield (
+                f"{solver}-{boundary}-{f.ndim}",
+                functools.partial(solve, solver=solver, boundary=boundary),
+            )
+        yield f"zoom-{f.ndim}", functools.partial(tv.zoom, f, 2, 0.1, **briefly)
+    for model in REGULARISERS:
+        case = functools.partial(tv.deconvolve, flat, np.ones((2, 3)), 1, noise="gaussian")
+        yield f"deconvolve-{model}", functools.partial(case, model=model, **briefly)
+    for model in ("tv", *FRAME_MODELS):
+        case = functools.partial(tv.inpaint, flat.astype(float), flat == 4, model=model)
+        yield f"inpaint-{model}", functools.partial(case, weight=0.1 * (model == "haar"), **briefly)
+
+
+CASES = dict(itertools.chain(denoising_cases(), segmenting_cases(), inverse_cases()))
 
 
 @functools.cache

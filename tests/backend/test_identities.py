@@ -98,7 +98,8 @@ DATA_TERMS = {
     [
         kind
         for kind in data_terms.DataTerm.__subclasses__()
-        if kind.__module__ == data_terms.__name__ and kind is not data_terms.WhereKnown
+        if kind.__module__ == data_terms.__name__
+        and kind not in (data_terms.WhereKnown, data_terms.Exact)
     ],
 )
 @given(tau=scales, seed=seeds)

@@ -12,8 +12,21 @@ TASKS = {
     "segment": tv.segment,
     "mumford_shah": tv.mumford_shah,
     "lift": functools.partial(tv.lift, levels=4),
+    "deconvolve": lambda image, **options: tv.deconvolve(
+        image,
+        np.ones([3] * min(np.ndim(image), 2)),
+        **{"noise": "gaussian", "nonnegative": False} | options,
+    ),
+    "inpaint": lambda image, **options: tv.inpaint(image, holes(image), **options),
+    "zoom": functools.partial(tv.zoom, factor=2),
 }
 F = np.round(4 * noisy((24, 28))).clip(0)
+
+
+def holes(image):
+    """The pixels at one value, whatever the order of the axes and the scale of intensity."""
+    span = np.ptp(image)
+    return np.abs(image - np.min(image) - span / np.ptp(F) * 20) < span / 999
 
 
 @pytest.fixture(params=TASKS)
@@ -44,7 +57,7 @@ def test_choices_follow_the_intensity_scale(task, a, b):
 
 
 def test_channels_are_solved_one_by_one_in_any_order_of_axes(task):
-    both = main(task(np.stack([F.T, 3 * F.T[::-1]], axis=1), axes="xcy"))
+    both = main(task(np.stack([F.T, F.T[::-1] // 3], axis=1), axes="xcy"))
     np.testing.assert_array_equal(both[:, 0].T, main(task(F)))
 
 
@@ -52,7 +65,7 @@ def test_channels_are_solved_one_by_one_in_any_order_of_axes(task):
 def test_tiny_and_constant_images(task, shape):
     for f in (noisy(shape), np.full(shape, 5)):
         found = main(task(f))
-        assert found.shape == shape
+        assert found.shape == tuple(n * (2 if task is TASKS["zoom"] else 1) for n in shape)
         assert np.isfinite(found).all()
     assert np.ptp(found) == 0
 

@@ -39,8 +39,23 @@ class ndarray:
     def copy(self):
         return ndarray(self.get())
 
+    def __setitem__(self, index, other):
+        self._host[index] = other._host
+
     def __mul__(self, other):
         return ndarray(self._host * other._host)
+
+    def __iadd__(self, other):
+        self._host += other._host
+        return self
+
+    def __isub__(self, other):
+        self._host -= other._host
+        return self
+
+    def __imul__(self, other):
+        self._host *= other._host
+        return self
 
     def sum(self, axis=None):
         return ndarray(self._host.sum(axis))
@@ -56,10 +71,12 @@ def ascontiguousarray(array, dtype):
 
 def _transform(function):
     """Like CuPy's, its result need not be in C order."""
-    return lambda array, axes: ndarray(np.asfortranarray(function(array._host, axes=axes)))
+    return lambda array, **how: ndarray(np.asfortranarray(function(array._host, **how)))
 
 
-fft = SimpleNamespace(dctn=_transform(scipy.fft.dctn), idctn=_transform(scipy.fft.idctn))
+fft = SimpleNamespace(
+    **{name: _transform(getattr(scipy.fft, name)) for name in ("dctn", "idctn", "rfftn", "irfftn")}
+)
 """`cupyx.scipy.fft`."""
 
 

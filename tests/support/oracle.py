@@ -151,3 +151,49 @@ class Denoising:
     def error(self, image):
         energy = self.energy(image)
         return (energy - self.minimum) / energy
+
+
+def matrix_of(operator, shape):
+    """A linear function on images of that shape, column by column."""
+    units = np.eye(np.prod(shape)).reshape(-1, *shape)
+    return sp.csr_matrix(np.transpose([operator(unit).ravel() for unit in units]))
+
+
+class Inverse:
+    """A data term on `operator(u) + background`, or for `weight=0` a constraint, in grey."""
+
+    def __init__(
+        self,
+        f,
+        operator,
+        shape,
+        weight,
+        *,
+        model="tv",
+        noise="gaussian",
+        background=0,
+        nonnegative=False,
+        spacing=None,
+        **options,
+    ):
+        self.u, f = cp.Variable((np.prod(shape), 1)), np.ravel(f).astype(float)
+        seen = (matrix_of(operator, shape) @ self.u[:, 0] + background)[np.isfinite(f)]
+        f = f[np.isfinite(f)]
+        self.penalty = regulariser(self.u, None, shape, spacing, model, weight or 1, **options)
+        self.fit = data_term(seen, f, noise) if weight else cp.Constant(0)
+        constraints = [self.u >= 0] * nonnegative + [seen == f] * (not weight)
+        self.minimum = minimise(self.fit + self.penalty, constraints)
+        self.minimiser = self.u.value.reshape(shape)
+
+    def energy(self, image):
+        self.u.value = values = np.asarray(image, float).reshape(-1, 1)
+        if len(self.penalty.variables()) == 1:
+            return self.fit.value + self.penalty.value
+        return self.fit.value + minimise(self.penalty, [self.u == values])
+
+    def error(self, image):
+        return abs(self.energy(image) / self.minimum - 1)
+
+
+SECONDS = {"tv": {}, "huber": {"epsilon": 0.5}, "hessian": {}, "tgv": {"weight2": 0.9}}
+"""The regularisers of the inverse problems, with their second parameters."""

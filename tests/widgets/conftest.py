@@ -26,3 +26,8 @@ def run(qtbot, viewer):
         return list(viewer.layers)[before:]
 
     return run
+
+
+@pytest.fixture
+def open_panel(viewer):
+    return lambda name: viewer.window.add_plugin_dock_widget("napari-tv", name)[1]

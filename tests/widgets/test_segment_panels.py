@@ -5,11 +5,6 @@ from support.images import noisy
 import napari_tv as tv
 
 
-@pytest.fixture
-def open_panel(viewer):
-    return lambda name: viewer.window.add_plugin_dock_widget("napari-tv", name)[1]
-
-
 def test_objects_lie_over_the_source_with_their_features(viewer, open_panel, run):
     (source,) = viewer.open_sample("napari-tv", "crowd")
     source.translate = (3, 4)

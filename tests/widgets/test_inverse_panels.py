@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from support.images import noisy
+
+import napari_tv as tv
+
+
+def test_the_sample_is_deconvolved_with_its_psf_layer(viewer, open_panel, run):
+    source, bead = viewer.open_sample("napari-tv", "blurred_cells")
+    source.data = source.data[100:180, 100:180]
+    (layer,) = run(open_panel("Deconvolve"))
+    assert layer.metadata["inputs"] == {"psf": bead.name}
+    again = tv.deconvolve(source.data, layer.metadata["psf"], **layer.metadata["parameters"])
+    np.testing.assert_array_equal(layer.data, again.image)
+    np.testing.assert_allclose(layer.extent.world, source.extent.world)
+
+
+def test_a_computed_psf_follows_the_units_and_the_channels(viewer, open_panel, run):
+    viewer.add_image(
+        noisy((2, 6, 12, 12), "poisson"), scale=(1, 300, 90, 90), units=(None, *["nm"] * 3)
+    )
+    panel = open_panel("Deconvolve")
+    panel.psf.kind.value, panel.psf.emission.value = "confocal", "450 600"
+    panel.tol.value = "0.1"
+    (layer,) = run(panel)
+    panel.show_psf.native.click()
+    for used, shown, colour in zip(
+        layer.metadata["psf"], viewer.layers[-2:], (0.45, 0.6), strict=True
+    ):
+        expected = tv.psf.confocal(na=1.4, wavelength=colour, spacing=(0.3, 0.09, 0.09))
+        np.testing.assert_allclose(used, expected, atol=1e-6)
+        np.testing.assert_array_equal(shown.data, used)
+
+
+def test_a_computed_psf_asks_for_the_voxel_size(viewer, open_panel, run):
+    viewer.add_image(noisy((12, 12)))
+    panel = open_panel("Deconvolve")
+    assert not run(panel)
+    assert "needs the voxel size" in panel.status.value
+
+
+def test_the_scratched_sample_is_mended(viewer, open_panel, run):
+    marks, source = viewer.open_sample("napari-tv", "scratched")
+    (layer,) = run(open_panel("Inpaint"))
+    np.testing.assert_array_equal(layer.data, tv.inpaint(source.data, marks.data).image)
+
+
+@pytest.mark.parametrize("kind", ["shapes", "labels"])
+def test_marks_are_read_where_they_lie_in_the_world(viewer, open_panel, run, kind):
+    source = viewer.add_image(noisy((5, 20, 24)), scale=(1, 0.5, 0.5), translate=(0, 10, 20))
+    if kind == "shapes":
+        viewer.add_shapes([[[11.9, 22.9], [13.6, 24.6]]], shape_type="rectangle")
+    else:
+        viewer.add_labels(np.ones((2, 2), int), translate=(12.25, 23.25))
+    (layer,) = run(open_panel("Inpaint"))
+    changed = layer.data != source.data
+    assert changed[:, 4:8, 6:10].all()
+    assert changed.sum() == 5 * 16
+
+
+def test_hot_pixels_are_found_by_value(viewer, open_panel, run):
+    f = noisy((20, 24))
+    f[5, 6] = f[9, 9] = 4095
+    viewer.add_image(f)
+    panel = open_panel("Inpaint")
+    assert not run(panel)
+    panel.missing.value, panel.grow.value = "above", 1
+    (layer,) = run(panel)
+    assert (layer.data != f).sum() == 18
+    assert layer.data.max() < 20
+
+
+@pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")
+@pytest.mark.parametrize(("sampling", "place"), [("mean", (4, 2, 3)), ("point", (3, 2, 3))])
+def test_the_zoomed_layer_lies_over_its_source(viewer, open_panel, run, sampling, place):
+    source = viewer.add_image(
+        noisy((5, 8, 9)), scale=(0.3, 0.1, 0.1), translate=(1, 2, 3), rotate=(10, 20, 30)
+    )
+    panel = open_panel("Zoom")
+    panel.isotropic.value, panel.sampling.value = True, sampling
+    (layer,) = run(panel)
+    assert layer.data.shape == (15, 8, 9)
+    np.testing.assert_allclose(layer.scale, 0.1)
+    np.testing.assert_allclose(layer.data_to_world(place), source.data_to_world((1, 2, 3)))
