@@ -84,7 +84,7 @@ def iteration_cost():
         ours = functools.partial(tv.deconvolve, f, psf, 0.01, tol=0, max_iter=count)
         ways = {solver: functools.partial(ours, solver=solver) for solver in solvers}
         ways["peer"] = functools.partial(restoration.richardson_lucy, f, psf, count, clip=False)
-        times = race(ways, rounds=3)
+        times = race(ways, rounds=8 if f.ndim == 2 else 2)
         shares = (f"{times[solver] / times['peer']:.2f}" for solver in solvers)
         rows.append((name, f"{1e3 * times['peer'] / count:.1f}", *shares))
     print_table("An iteration, over scikit-image's", ["size", "its ms", *solvers], rows)

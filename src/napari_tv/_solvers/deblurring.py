@@ -84,7 +84,7 @@ class Estimate(Iterate):
 def watched(state: Estimate, iterations: Iterator[None]) -> Steps[Estimate]:
     """A solver from a loop that changes `state`'s arrays, and yields after each iteration."""
     energies: dict[int, float] = {}
-    review = 8
+    review = 10
     while True:
         count = min((yield state), review - state.iteration)
         for _ in range(count):
@@ -93,4 +93,4 @@ def watched(state: Estimate, iterations: Iterator[None]) -> Steps[Estimate]:
         if state.iteration == review:
             energies[review] = state.measure.energy
             state = state.drifting(drift(energies))
-            review += max(8, review // 8)
+            review += max(15, review // 5)

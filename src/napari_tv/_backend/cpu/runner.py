@@ -38,7 +38,8 @@ from .wavefront import FUNCTION, LAG, LAYOUT, SCALARS, SUMS, compiled_sweep
 _BLOCK_PIXELS = 4096  # enough for one call to hide its overhead
 _CACHE_BYTES = 400_000  # what a wavefront should stay within: a core's second-level cache
 _MIN_DEPTH = 8  # iterations in a wavefront when even these overflow into the shared cache
-_THREAD_PIXELS = 200_000  # pixels times stages that are worth waking a thread for
+_THREAD_PIXELS = 100_000  # pixels times stages that are worth waking a thread for
+_PLANNING_PIXELS = 400_000  # for one iteration of fewer, a plan costs more than it gains
 _SEAM_SHARE = 4  # seams too few to occupy all threads are kept to this fraction of a band
 
 _BANDS_EACH = 8
@@ -108,7 +109,10 @@ class CpuBackend(Backend):
         return min(self.workers, 1 + math.prod(size) // _FFT_PIXELS)
 
     def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
-        self._execute(_Stages(calls, iterations))
+        if iterations == 1 and math.prod(calls[0].shape) * len(calls) < _PLANNING_PIXELS:
+            _run_in_turn(calls)
+        else:
+            self._execute(_Stages(calls, iterations))
 
     def total(self, call: Call) -> list[float]:
         stages = _Stages([call], 1)
@@ -205,6 +209,16 @@ class _Stages:
         """How many stages in a row widen a seam by no more than that many rows."""
         iterations, rest = divmod(seam, max(sum(self._spreads), 1))
         return max(iterations * len(self._spreads) + rest // max(1, *self._spreads), 1)
+
+
+def _run_in_turn(calls: Sequence[Call]) -> None:
+    """On this thread, each kernel over its whole grid."""
+    held = [(_layout(call), call.scalar_table(1)) for call in calls]
+    table = np.zeros((len(calls), 5), np.int64)
+    table[:, FUNCTION] = [compile_program(call.program).address for call in calls]
+    table[:, [LAYOUT, SCALARS]] = [[array.ctypes.data for array in pair] for pair in held]
+    rows = np.full(len(calls), calls[0].shape[sweep_axis(calls[0].program.ndim)], np.int64)
+    compiled_sweep()(table, rows[0], 1, np.zeros_like(rows), rows)
 
 
 def _layout(call: Call) -> np.ndarray:
