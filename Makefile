@@ -21,6 +21,7 @@ benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/segmentation.py $(DATA)
 	$(BIN)/python benchmarks/deconvolution.py $(DATA)
 	$(BIN)/python benchmarks/inpainting.py $(DATA)
+	$(BIN)/python benchmarks/flow.py $(DATA)
 	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
 
 system:

@@ -16,6 +16,10 @@ if _TYPE_CHECKING:
     from ._models.denoise import ImageResult, denoise
     from ._models.inpainting.inpaint import inpaint
     from ._models.lift import LiftResult, lift
+    from ._models.motion.background import BackgroundResult, split_background
+    from ._models.motion.flow import FlowResult, motion, optical_flow
+    from ._models.motion.stabilize import StabilizedResult, stabilize
+    from ._models.motion.warping import warp
     from ._models.mumford_shah import MumfordShahResult, mumford_shah
     from ._models.noise import NoiseEstimate, estimate_noise
     from ._models.phases.segment import Segmentation, segment
@@ -25,41 +29,57 @@ if _TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BackgroundResult",
     "ConvergenceWarning",
+    "FlowResult",
     "ImageResult",
     "LiftResult",
     "MumfordShahResult",
     "NoiseEstimate",
     "Report",
     "Segmentation",
+    "StabilizedResult",
     "deconvolve",
     "denoise",
     "denoise_tensors",
     "estimate_noise",
     "inpaint",
     "lift",
+    "motion",
     "mumford_shah",
+    "optical_flow",
     "psf",
     "segment",
+    "split_background",
+    "stabilize",
+    "warp",
     "zoom",
 ]
 
 _HOMES = {
+    "BackgroundResult": "._models.motion.background",
     "ConvergenceWarning": "._solvers.report",
+    "FlowResult": "._models.motion.flow",
     "ImageResult": "._models.denoise",
     "LiftResult": "._models.lift",
     "MumfordShahResult": "._models.mumford_shah",
     "NoiseEstimate": "._models.noise",
     "Report": "._solvers.report",
     "Segmentation": "._models.phases.segment",
+    "StabilizedResult": "._models.motion.stabilize",
     "deconvolve": "._models.deconvolution.deconvolve",
     "denoise": "._models.denoise",
     "denoise_tensors": "._models.tensors",
     "estimate_noise": "._models.noise",
     "inpaint": "._models.inpainting.inpaint",
     "lift": "._models.lift",
+    "motion": "._models.motion.flow",
     "mumford_shah": "._models.mumford_shah",
+    "optical_flow": "._models.motion.flow",
     "segment": "._models.phases.segment",
+    "split_background": "._models.motion.background",
+    "stabilize": "._models.motion.stabilize",
+    "warp": "._models.motion.warping",
     "zoom": "._models.zoom",
 }
 

@@ -130,3 +130,15 @@ def scratches(size: int = 256) -> np.ndarray:
         mask[tuple((ends.T @ [t**2, 2 * t * (1 - t), (1 - t) ** 2]).astype(int))] = True
     blots = rng.random(mask.shape) < 8 / mask.size
     return np.asarray(ndimage.binary_dilation(mask) | (ndimage.distance_transform_edt(~blots) < 8))
+
+
+def time_lapse(frames: int = 12, size: int = 256) -> np.ndarray:
+    """The crowd of nuclei as it swirls and drifts, and bleaches by a fifth."""
+    scene, at = 6 * crowd(size + 64), np.indices((size, size)) - size / 2
+    radius, angle = np.hypot(*at), np.arctan2(*at)
+    movie = []
+    for t in range(frames):
+        turned = angle - 0.04 * t * np.exp(-((radius / (0.35 * size)) ** 2))
+        origin = radius * np.array([np.sin(turned), np.cos(turned)]) + size / 2 + 32 - 0.4 * t
+        movie.append(ndimage.map_coordinates(scene, origin, order=1) * 0.8 ** (t / (frames - 1)))
+    return np.stack(movie)

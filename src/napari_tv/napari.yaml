@@ -54,6 +54,18 @@ contributions:
     - id: napari-tv.coarse_shapes
       title: Coarse shapes
       python_name: napari_tv._widgets.samples:coarse_shapes
+    - id: napari-tv.optical_flow
+      title: Optical flow
+      python_name: napari_tv._widgets.motion:FlowPanel
+    - id: napari-tv.stabilize
+      title: Stabilise
+      python_name: napari_tv._widgets.motion:StabilizePanel
+    - id: napari-tv.split_background
+      title: Split background
+      python_name: napari_tv._widgets.motion:BackgroundPanel
+    - id: napari-tv.time_lapse
+      title: Swirling nuclei
+      python_name: napari_tv._widgets.samples:time_lapse
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise
@@ -71,6 +83,12 @@ contributions:
       display_name: Inpaint
     - command: napari-tv.zoom
       display_name: Zoom
+    - command: napari-tv.optical_flow
+      display_name: Optical flow
+    - command: napari-tv.stabilize
+      display_name: Stabilise
+    - command: napari-tv.split_background
+      display_name: Split background
   menus:
     napari/layers/filter:
       - command: napari-tv.denoise
@@ -82,6 +100,10 @@ contributions:
       - command: napari-tv.segment
       - command: napari-tv.mumford_shah
       - command: napari-tv.lift
+    napari/layers/register:
+      - command: napari-tv.optical_flow
+      - command: napari-tv.stabilize
+      - command: napari-tv.split_background
   sample_data:
     - command: napari-tv.cells
       key: cells
@@ -110,3 +132,6 @@ contributions:
     - command: napari-tv.coarse_shapes
       key: coarse_shapes
       display_name: Coarse shapes (to zoom)
+    - command: napari-tv.time_lapse
+      key: time_lapse
+      display_name: Swirling nuclei (time lapse)

@@ -15,13 +15,14 @@ from types import ModuleType
 import numpy as np
 import pytest
 from support import cupy_stand_in
-from support.images import noisy
+from support.images import noisy, texture
 
 import napari_tv as tv
 from napari_tv._backend.tracing import Kernel
 from napari_tv._models.energy import MODELS
 from napari_tv._models.inpainting.frames import FRAME_MODELS
 from napari_tv._models.lift import LIFT_SOLVERS
+from napari_tv._models.motion.tracker import FLOW_MODELS
 from napari_tv._models.posing import SOLVERS
 from napari_tv._models.regularising import REGULARISERS
 from napari_tv._models.tensors import TENSOR_MODELS
@@ -99,7 +100,20 @@ def inverse_cases():
         yield f"inpaint-{model}", functools.partial(case, weight=0.1 * (model == "haar"), **briefly)
 
 
-CASES = dict(itertools.chain(denoising_cases(), segmenting_cases(), inverse_cases()))
+def motion_cases():
+    briefly = {"tol": 0, "max_iter": 3}
+    flat, deep = (np.array([f, np.roll(f, 1, -1)]) for f in map(texture, [(9, 15), (3, 6, 7)]))
+    for model in FLOW_MODELS:
+        yield f"flow-{model}", functools.partial(tv.optical_flow, *flat, model=model, **briefly)
+    yield "motion-3-D", functools.partial(tv.motion, deep, axes="TZYX", **briefly)
+    yield "stabilize", functools.partial(tv.stabilize, flat, **briefly)
+    yield "warp", functools.partial(tv.warp, noisy((9, 15)), flat / 50 - 2, order=1)
+    yield "background", functools.partial(tv.split_background, noisy((24, 5, 6)), 2, **briefly)
+
+
+CASES = dict(
+    itertools.chain(denoising_cases(), segmenting_cases(), inverse_cases(), motion_cases())
+)
 
 
 @functools.cache
@@ -117,6 +131,9 @@ def sources(cupy):
 @pytest.mark.parametrize("case", CASES)
 def test_the_cuda_text_agrees_with_numba(cupy, case):
     gpu, cpu = emulate(case)[0], CASES[case](backend="cpu")
+    if case == "warp":  # it has no report
+        np.testing.assert_allclose(gpu, cpu, atol=1e-4, strict=True)
+        return
     assert (gpu.report.backend, cpu.report.backend) == ("gpu", "cpu")
     arrays = {name: a for name, a in vars(cpu).items() if isinstance(a, np.ndarray)}
     close = 2000 * max(float(np.finfo(a.dtype).eps) for a in arrays.values() if a.dtype.kind == "f")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from napari_tv._backend.gpu.runner import GpuBackend
-from napari_tv._backend.tracing import Grid, Kernel, Schedule
-from napari_tv._backend.values import KernelError, log, sqrt, where
+from napari_tv._backend.tracing import Grid, Kernel, Schedule, Table
+from napari_tv._backend.values import KernelError, floor, log, sqrt, where
 
 GRID = Grid((3, 21), (1.0, 1.0))
 
@@ -69,6 +69,20 @@ def test_reading_round_a_ring(backend):
     expected = np.roll(values, -2, axis=0)
     expected[..., :-1] += 10 * values[..., 1:]
     np.testing.assert_allclose(backend.download(out), expected)
+
+
+@Kernel
+def pick(x, out, rows, table):
+    out[x] = table[floor(rows[x]), x.size(1) - 1 - x.index(1)]
+
+
+def test_a_table_of_another_shape_is_read_anywhere_and_clamped(backend):
+    rng, other = np.random.default_rng(0), Grid((7, 15), (1.0, 1.0))
+    rows, table = rng.uniform(-3, 10, GRID.shape), rng.random(other.shape)
+    out, given = backend.zeros((), GRID, float), Table(backend.upload(table, other, float))
+    backend.run([pick(GRID, out, backend.upload(rows, GRID, float), given)])
+    expected = table[np.floor(rows).astype(int).clip(0, 6), np.arange(21)[::-1].clip(0, 14)]
+    np.testing.assert_array_equal(backend.download(out), expected)
 
 
 def test_a_schedule_and_reading_back_what_was_written(backend):

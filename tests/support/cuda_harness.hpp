@@ -3,8 +3,8 @@
 #define MATH(name)                                              \
   static float name(float a) { return __builtin_##name##f(a); } \
   static double name(double a) { return __builtin_##name(a); }
-namespace device { MATH(sqrt) MATH(log) MATH(fabs) }
-using device::sqrt, device::log, device::fabs;
+namespace device { MATH(sqrt) MATH(log) MATH(fabs) MATH(floor) }
+using device::sqrt, device::log, device::fabs, device::floor;
 
 static thread_local struct { unsigned x, y, z; } gridDim, blockDim, blockIdx, threadIdx;
 

@@ -45,6 +45,13 @@ class ndarray:
     def __mul__(self, other):
         return ndarray(self._host * other._host)
 
+    def __matmul__(self, other):
+        return ndarray(self._host @ other._host)
+
+    @property
+    def T(self):
+        return ndarray(self._host.T)
+
     def __iadd__(self, other):
         self._host += other._host
         return self

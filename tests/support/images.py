@@ -1,6 +1,7 @@
 """Small test images."""
 
 import numpy as np
+from scipy import ndimage
 
 
 def blocks(shape):
@@ -18,6 +19,12 @@ def noisy(shape, noise="gaussian", seed=0):
     else:
         image = clean + rng.normal(0, 1, shape)
     return image.astype(np.float32)
+
+
+def texture(shape, spacing=1):
+    """Random blobs a few pixels wide, from 0 to 255."""
+    image = ndimage.gaussian_filter(np.random.default_rng(0).random(shape), 1.5 / np.array(spacing))
+    return 255 * (image - image.min()) / np.ptp(image)
 
 
 def rms(a, b):

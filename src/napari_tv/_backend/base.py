@@ -12,7 +12,7 @@ from .tracing import Array, Call, Grid
 
 
 class Backend(ABC):
-    """Holds arrays and runs kernels on them. Its arrays also slice, add and multiply."""
+    """Holds arrays and runs kernels on them. The arrays have NumPy's slicing and operators."""
 
     name: str
 

@@ -27,6 +27,10 @@ class Instruction(NamedTuple):
     | `scalar`   | its position among the run-time numbers                     |
     | `load`     | a `Place`; beyond the grid it holds zero                    |
     | `inside`   | an offset; true if the pixel at that offset is on the grid  |
+    | `index`    | an axis; the pixel's index along it                         |
+    | `size`     | an axis; the grid's size along it                           |
+
+    `gather` has a `Place` without an offset. Its inputs are indices, and then that array's sizes.
     """
 
     op: str

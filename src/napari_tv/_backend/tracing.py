@@ -6,6 +6,7 @@ on what the caller passed:
 | the caller passes        | the kernel gets             | a change recompiles  |
 | ------------------------ | --------------------------- | -------------------- |
 | an array                 | a `Field`                   | if entries differ    |
+| a `Table`                | a `Lookup`                  | if entries differ    |
 | a float or a `Schedule`  | a `Value`                   | no                   |
 | a dataclass              | one with its fields treated by this table          |
 | a bool, int, str or None | the same                    | yes                  |
@@ -16,14 +17,14 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .program import Instruction, Place, Program
-from .values import KernelError, Node, Real, Value, as_value
+from .values import KernelError, Node, Real, Value, as_value, clip
 
 Array: TypeAlias = Any
 """A NumPy or CuPy array of shape `(*entries, *grid.shape)`."""
@@ -41,6 +42,12 @@ class Schedule(NamedTuple):
     """A number that takes a new value in each iteration."""
 
     values: np.ndarray
+
+
+class Table(NamedTuple):
+    """An array on any grid, to be read anywhere. Nothing in the same run may write it."""
+
+    array: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +69,13 @@ class Pixel:
     def inside(self) -> Value:
         """Whether this pixel is on the grid."""
         return Value(Node("inside", detail=self.offset))
+
+    def index(self, axis: int) -> Value:
+        return Value(Node("index", detail=axis)) + self.offset[axis]
+
+    def size(self, axis: int) -> Value:
+        """That of the grid."""
+        return Value(Node("size", detail=axis))
 
     def moved(self, axis: int, steps: int) -> Pixel:
         offset = tuple(k + steps * (a == axis) for a, k in enumerate(self.offset))
@@ -100,6 +114,23 @@ class Field:
         self.written = Value(np.broadcast_to(as_value(value).nodes, self.entries))
 
 
+@dataclass(frozen=True)
+class Lookup:
+    """A `Table` as a kernel sees it: `u[place]`, for whole indices, is its nearest entry."""
+
+    number: int
+    entries: tuple[int, ...]
+    sizes: tuple[Value, ...]
+
+    def __getitem__(self, place: Sequence[Value]) -> Value:
+        within = (clip(k, 0, n - 1) for k, n in zip(place, self.sizes, strict=True))
+        inputs = tuple(each.nodes.item() for each in (*within, *self.sizes))
+        loads = [
+            Node("gather", inputs, Place(self.number, e, ())) for e in np.ndindex(self.entries)
+        ]
+        return Value(np.array(loads).reshape(self.entries))
+
+
 class Call(NamedTuple):
     """A kernel with its arguments, ready for a backend."""
 
@@ -133,10 +164,15 @@ class Kernel:
         arrays: list[Array] = []
         scalars: list[float | Schedule] = []
         inverse_spacing = [1 if h == 1 else 1 / h for h in grid.spacing]  # an int is compiled in
-        signature = tuple(_describe(a, arrays, scalars) for a in (*inverse_spacing, *arguments))
-        ndim, dtype = len(grid.shape), arrays[0].dtype
+        ndim = len(grid.shape)
+        signature = tuple(
+            _describe(a, arrays, scalars, ndim) for a in (*inverse_spacing, *arguments)
+        )
+        dtype = arrays[0].dtype
+        tables = [a.array for a in arguments if isinstance(a, Table)]
         for array in arrays:
-            if array.shape[-ndim:] != grid.shape or array.dtype != dtype:
+            on_grid = array.shape[-ndim:] == grid.shape or any(array is t for t in tables)
+            if not on_grid or array.dtype != dtype:
                 raise KernelError(
                     f"{self.function.__name__}: a {array.dtype} array of shape {array.shape} "
                     f"does not lie on the {dtype} grid {grid.shape}"
@@ -146,17 +182,21 @@ class Kernel:
 
 
 def _describe(
-    argument: Any, arrays: list[Array], scalars: list[float | Schedule]
+    argument: Any, arrays: list[Array], scalars: list[float | Schedule], ndim: int
 ) -> tuple[Any, ...]:
     """What of an argument is compiled in. The rest is moved to `arrays` and `scalars`."""
     if isinstance(argument, float | Schedule):
         scalars.append(argument)
         return ("scalar",)
+    if isinstance(argument, Table):
+        arrays.append(argument.array)
+        scalars += map(float, argument.array.shape[-ndim:])
+        return ("table", len(arrays) - 1)
     if argument is None or isinstance(argument, int | str):
         return ("option", argument)
     if dataclasses.is_dataclass(argument):
         parts = (getattr(argument, part.name) for part in dataclasses.fields(argument))
-        return ("record", type(argument), tuple(_describe(a, arrays, scalars) for a in parts))
+        return ("record", type(argument), tuple(_describe(a, arrays, scalars, ndim) for a in parts))
     if not getattr(argument, "shape", ()):
         raise KernelError(f"a kernel cannot take a {type(argument).__name__}")
     for number, array in enumerate(arrays):
@@ -183,6 +223,9 @@ def _trace(
                 return Value(Node("scalar", detail=next(scalars)))
             case "array":
                 return fields[details[0]]
+            case "table":
+                sizes = tuple(symbol("scalar") for _ in range(ndim))
+                return Lookup(details[0], entries[details[0]], sizes)
             case "record":
                 return details[0](*itertools.starmap(symbol, details[1]))
         return details[0]

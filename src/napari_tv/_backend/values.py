@@ -172,6 +172,10 @@ def sqrt(a: Real) -> Value:
     return _apply("sqrt", a)
 
 
+def floor(a: Real) -> Value:
+    return _apply("floor", a)
+
+
 def log(a: Real) -> Value:
     """The natural logarithm of a number that is not subnormal."""
     return _apply("log", a)

@@ -78,6 +78,13 @@ class Monitor:
 
         return run
 
+    def keep_going(self) -> bool:
+        """For work outside any solver: give the user the chance to stop."""
+        self._tell(len(self._histories) / self.parts, None)
+        if self.stopped:
+            self._worst = max(self._worst, (1.0, 0))
+        return not self.stopped
+
     def report(self, backend: str) -> Report:
         """Sum up, and warn the caller of the public function if a solve fell short."""
         finals = [history[-1] for history in self._histories]

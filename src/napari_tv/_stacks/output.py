@@ -15,7 +15,7 @@ class Output:
     """Of shape `(*entries, *image.shape)`, without the S axis unless `colour`.
 
     A frame's values have the shape `(*entries, samples, *space)`, again without `samples` unless
-    `colour`. The image's alpha passes through to an output of its own shape.
+    `colour`. The image's alpha passes through.
     """
 
     def __init__(
@@ -28,21 +28,31 @@ class Output:
     ) -> None:
         self._stack, self._entries, self._colour = stack, entries, colour
         self._dtype = stack.dtype if dtype is None else dtype
-        self._alpha = colour and stack.has_alpha and not entries
+        self._alpha = self._passing = colour and stack.has_alpha
         self._samples = stack.frame_shape[0] if colour else 1
 
     def __setitem__(self, index: Index, values: np.ndarray) -> None:
-        samples = slice(self._samples) if self._colour else 0
-        self._arranged[*[slice(None)] * len(self._entries), *index, samples] = values
+        self.put(index, values)
+
+    def put(self, index: Index, values: np.ndarray, *entry: int) -> None:
+        """Into all entries, or only into `entry`. The values may bring an alpha of their own."""
+        count = values.shape[-len(self._stack.frame_shape)] if self._colour else 1
+        self._passing &= count == self._samples
+        lead: tuple[Any, ...] = (*entry, *[slice(None)] * (len(self._entries) - len(entry)))
+        self._arranged[*lead, *index, slice(count) if self._colour else 0] = values
 
     def result(self) -> Any:
+        return self._stack.like_source(self.array())
+
+    def array(self) -> np.ndarray:
+        """The result in main memory."""
         stack, array = self._stack, self._array
-        if self._alpha:
+        if self._passing:
             alpha: tuple[Any, ...] = (..., 3, *[slice(None)] * len(stack.spacing))
             self._arranged[alpha] = stack.arranged[alpha]
         if "S" in stack.axes and not self._colour:
             array = array.squeeze(len(self._entries) + stack.axes.index("S"))
-        return stack.like_source(array)
+        return array
 
     @functools.cached_property
     def _array(self) -> np.ndarray:

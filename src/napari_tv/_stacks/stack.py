@@ -76,8 +76,20 @@ class Stack:
         """A frame's data as it is stored, without alpha."""
         return self.arranged[index][: self.frame_shape[0]]  # type: ignore[no-any-return]
 
-    def frame(self, index: Index) -> Frame:
-        return Frame.of(self.values(index), self.spacing)
+    def frame(self, index: Index, *, alpha: bool = False) -> Frame:
+        return Frame.of(self.arranged[index] if alpha else self.values(index), self.spacing)
+
+    def channel(self, c: int) -> Stack:
+        """One channel, without the C axis."""
+        if "C" not in self.axes:
+            return self
+        one = self._source[*[slice(None)] * self.axes.index("C"), c]
+        return Stack(one, self.axes.replace("C", ""), self.voxel.values(), self.name)
+
+    @property
+    def whole_numbers(self) -> bool:
+        """Whether the data's type rules out missing values."""
+        return self._source.dtype.kind != "f" and not np.ma.isMaskedArray(self._source)
 
     def has_data(self, index: Index) -> bool:
         values = self.values(index)  # a glance usually settles it

@@ -12,7 +12,7 @@ from napari.viewer import Viewer
 from .._models.denoise import denoise
 from .._models.energy import MODELS
 from .fields import Choice, NumberField, StrengthSlider
-from .layers import LayerData, Source
+from .layers import Source
 from .models import MODEL_NAMES
 from .panel import Outcome, Panel, Work
 
@@ -123,7 +123,8 @@ def _work(
     result = denoise(source.data, progress=progress, **keywords)
     layers = [source.image_layer(result.image, "denoised")]
     if add_noise:
-        layers.append(_removed_noise(source, result.image))
+        removed = np.subtract(np.asarray(source.data), result.image, dtype=result.image.dtype)
+        layers.append(source.signed_layer(removed, "removed noise"))
     settled = _settled(result.parameters | settled)
     return Outcome(layers, keywords | result.parameters, result.report, settled=settled)
 
@@ -132,13 +133,3 @@ def _settled(parameters: dict[str, Any]) -> dict[str, Any]:
     """The choices that stay when the strength is changed. Second parameters follow the weight."""
     names = ("model", "noise", "weight", "gain", "offset")
     return {name: parameters[name] for name in names if name in parameters}
-
-
-def _removed_noise(source: Source, image: np.ndarray) -> LayerData:
-    removed = np.subtract(np.asarray(source.data), image, dtype=image.dtype)
-    if source.looks["rgb"]:
-        removed = removed[..., :3]  # an alpha of zero would hide it
-    some = np.abs(removed.ravel()[:: 1 + removed.size // 1_000_000])
-    limit = float(np.quantile(np.nan_to_num(some), 0.995)) or 1.0
-    looks = {"contrast_limits": (-limit, limit), "rgb": source.looks["rgb"]}
-    return removed, {"name": f"{source.name} removed noise", **source.geometry, **looks}, "image"

@@ -131,6 +131,15 @@ class Source:
         """An image on the same pixels, displayed in the same way."""
         return data, {"name": f"{self.name} {suffix}", **self.geometry, **self.looks}, "image"
 
+    def signed_layer(self, data: np.ndarray, suffix: str) -> LayerData:
+        """A difference of images on the same pixels, with zero in mid grey."""
+        if self.looks["rgb"]:
+            data = data[..., :3]  # an alpha of zero would hide it
+        some = np.abs(data.flat[:: 1 + data.size // 1_000_000])
+        limit = float(np.quantile(np.nan_to_num(some), 0.995)) or 1.0
+        looks = {"contrast_limits": (-limit, limit), "rgb": self.looks["rgb"]}
+        return data, {"name": f"{self.name} {suffix}", **self.geometry, **looks}, "image"
+
     def grey_layer(
         self,
         data: np.ndarray,

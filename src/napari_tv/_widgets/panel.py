@@ -29,6 +29,8 @@ _BACKENDS = {
     "gpu": ("GPU", "An NVIDIA card, through CuPy."),
 }
 
+_VERBS = {"optical_flow": "find the flow", "mumford_shah": "segment"}
+
 _log = logging.getLogger("napari_tv")
 
 
@@ -42,6 +44,8 @@ class Outcome:
     """Choices for the panel to fill in."""
     inputs: dict[str, str] = dataclasses.field(default_factory=dict)
     """The name of the layer that gave each further array argument."""
+    function: str = ""
+    """What was called, if not the panel's own function."""
 
 
 Work: TypeAlias = Callable[[Source, Progress], Outcome]
@@ -95,7 +99,7 @@ class Panel(Container[Any]):
         self.source.changed.connect(self._source_changed)
         self.axes.changed.connect(self.data_changed)
         self._source_changed()
-        self._describe_axes()
+        self.describe_axes()
         self._update_buttons()
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -162,7 +166,7 @@ class Panel(Container[Any]):
         for data, keywords, kind in outcome.layers:
             metadata = {
                 "napari_tv": METADATA_VERSION,
-                "function": self._function,
+                "function": outcome.function or self._function,
                 "source": source.name,
                 "inputs": dict(outcome.inputs),
                 "parameters": dict(outcome.parameters),
@@ -182,7 +186,8 @@ class Panel(Container[Any]):
         if not isinstance(error, ValueError | TypeError | MemoryError):
             _log.error("%s failed", self._function, exc_info=error)
             text = f"{type(error).__name__}: {text}"
-        self.status.say(f"Cannot {self._function.replace('_', ' ')}: {text}", alarm=True)
+        verb = _VERBS.get(self._function, self._function.replace("_", " "))
+        self.status.say(f"Cannot {verb}: {text}", alarm=True)
 
     def _update_buttons(self) -> None:
         self.run_button.enabled = not self.busy
@@ -197,13 +202,13 @@ class Panel(Container[Any]):
         for watched, action in ((self._watched, "disconnect"), (layer, "connect")):
             if watched is not None:
                 for name in ("data", "axis_labels"):
-                    getattr(getattr(watched.events, name), action)(self._describe_axes)
+                    getattr(getattr(watched.events, name), action)(self.describe_axes)
                 for name in ("scale", "units", "affine"):
                     getattr(getattr(watched.events, name), action)(self._scale_changed)
         self._watched = layer
-        self._describe_axes()
+        self.describe_axes()
 
-    def _describe_axes(self) -> None:
+    def describe_axes(self) -> None:
         self.axes.describe(self._watched)
         self.data_changed()
 

@@ -52,6 +52,13 @@ def coarse_shapes() -> list[LayerData]:
     return [(image.astype(np.uint8), {"name": "coarse shapes"}, "image")]
 
 
+def time_lapse() -> list[LayerData]:
+    data, keywords, kind = _recorded(
+        _phantoms.time_lapse(), "swirling nuclei", "TYX", (1, 0.32, 0.32)
+    )
+    return [(data, keywords | {"units": ("min", "µm", "µm")}, kind)]
+
+
 def _grainy(scene: np.ndarray) -> np.ndarray:
     noisy = scene + np.random.default_rng(0).normal(0, 0.04, scene.shape)
     return np.asarray(np.round(255 * noisy.clip(0, 1)), np.uint8)

@@ -40,6 +40,7 @@ _CACHE_BYTES = 400_000  # what a wavefront should stay within: a core's second-l
 _MIN_DEPTH = 8  # iterations in a wavefront when even these overflow into the shared cache
 _THREAD_PIXELS = 100_000  # pixels times stages that are worth waking a thread for
 _PLANNING_PIXELS = 400_000  # for one iteration of fewer, a plan costs more than it gains
+_ROWS_A_STAGE = 16  # threads must meet after about one stage for each so many rows
 _SEAM_SHARE = 4  # seams too few to occupy all threads are kept to this fraction of a band
 
 _BANDS_EACH = 8
@@ -200,7 +201,8 @@ class _Stages:
         cached_iterations = (_CACHE_BYTES // row_bytes - self.block) // max(sum(lags), 1)
         self.depth = max(cached_iterations, _MIN_DEPTH) * len(calls)
         # In 1-D a border would move pixels between the loop's two forms, which may round apart.
-        worthwhile = pixels * len(self.table) // _THREAD_PIXELS if ndim > 1 else 1
+        between_meetings = min(len(self.table), self.rows // _ROWS_A_STAGE or 1)
+        worthwhile = pixels * between_meetings // _THREAD_PIXELS if ndim > 1 else 1
         self.most_bands = max(
             min(worthwhile, self.rows // _SEAM_SHARE // max(1, *self._spreads)), 1
         )

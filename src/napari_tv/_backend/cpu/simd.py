@@ -29,7 +29,7 @@ _INT, _INT32, _BIT = ir.IntType(64), ir.IntType(32), ir.IntType(1)
 _REALS = {"float32": ir.FloatType(), "float64": ir.DoubleType()}
 _LANES = {"float32": 8, "float64": 4}
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_FUNCTIONS = {"abs": "llvm.fabs", "sqrt": "llvm.sqrt"}
+_FUNCTIONS = {"abs": "llvm.fabs", "sqrt": "llvm.sqrt", "floor": "llvm.floor"}
 _COMPARISONS = {"less": "<", "equal": "=="}
 _FLAGS = ("contract", "nsz")  # fused multiply-adds, but NaN keeps its meaning
 
@@ -141,6 +141,14 @@ class Loop:
                 else:
                     value = b.select(inside, b.load(address, align=1), zero)
                 return b.fpext(value, self.real)
+            case "gather":
+                return b.fpext(self.gather(detail, inputs[: self.program.ndim]), self.real)
+            case "size":
+                return self.splat(b.sitofp(self.shape[detail], self.real.element))
+            case "index":
+                index = self.splat(b.sitofp([*self.row, x][detail], self.real.element))
+                steps = range(self.lanes) if detail == len(self.row) else [0] * self.lanes
+                return b.fadd(index, self.real(list(map(float, steps))))
             case "where":
                 return b.select(*inputs)
             case "negate":
@@ -192,6 +200,20 @@ class Loop:
             address = b.add(address, b.mul(at, stride))
         row = b.inttoptr(address, self.stored.element.as_pointer())
         return b.bitcast(b.gep(row, [b.add(x, _INT(place.offset[-1]))]), self.stored.as_pointer())
+
+    def gather(self, place: Place, indices: list[Register]) -> Register:
+        """One load for each lane. On many processors that is as quick as a gather instruction."""
+        b, value = self.b, self.stored(ir.Undefined)
+        first, *strides = self.arrays[place.array]
+        whole = [b.fptosi(k, ir.VectorType(_INT32, self.lanes)) for k in indices]
+        for lane in map(_INT32, range(self.lanes)):
+            *row, column = (b.zext(b.extract_element(k, lane), _INT) for k in whole)
+            address = first
+            for at, stride in zip([*map(_INT, place.entry), *row], strides, strict=False):
+                address = b.add(address, b.mul(at, stride))
+            pointer = b.gep(b.inttoptr(address, self.stored.element.as_pointer()), [column])
+            value = b.insert_element(value, b.load(pointer), lane)
+        return value
 
     def splat(self, scalar: Register) -> Register:
         vector = ir.VectorType(scalar.type, self.lanes)

@@ -22,6 +22,7 @@ _EXPRESSIONS = {
     "negate": "-{}",
     "abs": "fabs({})",
     "sqrt": "sqrt({})",
+    "floor": "floor({})",
     "log": "log({})",
     "less": "{} < {}",
     "equal": "{} == {}",
@@ -81,6 +82,15 @@ def _expression(program: Program, instruction: Instruction) -> str:
             return f"s{detail}"
         case "inside":
             return _inside(detail)
+        case "index":
+            return f"real({'zyx'[detail - program.ndim]})"
+        case "size":
+            return f"real(n{'zyx'[detail - program.ndim]})"
+        case "gather":
+            index = _entry(program, detail)
+            for k, size in zip(inputs, inputs[program.ndim :], strict=False):
+                index = f"({index}) * (long long)v{size} + (long long)v{k}"
+            return f"real(AT(a{detail.array}, {index}))"
         case "load":
             element = f"real({_element(program, detail)})"
             return f"{_inside(detail.offset)} ? {element} : 0" if any(detail.offset) else element
@@ -93,8 +103,12 @@ def _inside(offset: tuple[int, ...]) -> str:
     return " && ".join(tests) or "true"
 
 
+def _entry(program: Program, place: Place) -> str:
+    return str(list(np.ndindex(program.arrays[place.array])).index(place.entry))
+
+
 def _element(program: Program, place: Place) -> str:
-    index = str(list(np.ndindex(program.arrays[place.array])).index(place.entry))
+    index = _entry(program, place)
     for a, k in zip("zyx"[-program.ndim :], place.offset, strict=True):
         at = f"{a} {k:+}" if k else a
         if a == "z" and place.turn:

@@ -162,20 +162,6 @@ def _decay(t: Value) -> Value:
 
 
 @Kernel
-def blur_along(x: Pixel, out: Field, u: Field, axis: int, margin: int) -> None:
-    """A binomial filter of variance 1. The last `margin` pixels are not the image's."""
-
-    def towards(way: int) -> Value:
-        near = where(x.moved(axis, way + margin * (way > 0)).inside, u[x.moved(axis, way)], u[x])
-        far = where(
-            x.moved(axis, 2 * way + margin * (way > 0)).inside, u[x.moved(axis, 2 * way)], near
-        )
-        return 4 * near + far
-
-    out[x] = (towards(-1) + 6 * u[x] + towards(+1)) * (1 / 16)
-
-
-@Kernel
 def find_edges(x: Pixel, edges: Field, blurred: Field, contrast: Value) -> None:
     """At each corner: the unit normal's X and Y, and Weickert's diffusivity `g`."""
     gx, gy = (haar.analyse(blurred, band, 1)[x] * (2 / contrast) for band in ((0, 1), (1, 0)))

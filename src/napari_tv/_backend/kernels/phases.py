@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..values import Value, add_up, clip, greatest, least, maximum, minimum, stack
 from .data_terms import DataTerm
+from .filters import in_falling_order
 from .operators import dot, norm, project
 from .regularisers import Regulariser
 
@@ -56,18 +56,5 @@ class Perimeters(Regulariser):
 
 def project_on_simplex(y: Value) -> Value:
     """`max(y − θ, 0)`, where `θ` is the largest `(sum of the k largest entries − 1) / k`."""
-    falling = list(y)
-    for i, j in _sorting_network(len(falling)):
-        falling[i], falling[j] = maximum(falling[i], falling[j]), minimum(falling[i], falling[j])
-    sums = enumerate(itertools.accumulate(falling), 1)
+    sums = enumerate(itertools.accumulate(in_falling_order(list(y))), 1)
     return maximum(y - greatest((total - 1) * (1 / k) for k, total in sums), 0)
-
-
-def _sorting_network(count: int) -> Iterator[tuple[int, int]]:
-    """The pairs to put in order, in Batcher's odd–even merge sort. It never branches on data."""
-    for size in (2**k for k in range((count - 1).bit_length())):  # of the runs being merged
-        for step in (size >> k for k in range(size.bit_length())):
-            for i in range(step % size, count - step):
-                same_merge = i // (2 * size) == (i + step) // (2 * size)
-                if same_merge and (i - step % size) // step % 2 == 0:
-                    yield i, i + step

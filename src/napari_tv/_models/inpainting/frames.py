@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._backend.kernels import frames as kernels
+from ..._backend.kernels.filters import blur_along
 from ..._backend.kernels.haar import Haar
 from ..._backend.tracing import Array, Call, Grid
 from ..._solvers.frames import Filling, shrink_and_restore
@@ -97,7 +98,7 @@ class _Filler:
             return kernels.Soft(_THRESHOLD, _DIAGONAL if self.model == "haar" else _THRESHOLD), []
         edges, calls = self.job.backend.zeros((3,), grid, u.dtype), []
         for axis in (0, 1) * _BLURS:
-            calls.append(kernels.blur_along(grid, spare[axis], u, axis, Haar.margin))
+            calls.append(blur_along(grid, spare[axis], u, axis, 1.0, Haar.margin))
             u = spare[axis]
         calls.append(kernels.find_edges(grid, edges, u, _CONTRAST * math.sqrt(u.shape[0])))
         if self.model == "haar-oriented":

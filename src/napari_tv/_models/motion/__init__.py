@@ -1,0 +1,1 @@
+"""Motion: optical flow, warping, stabilising and the still background."""

@@ -1,0 +1,180 @@
+"""Optical flow, between two images or through a movie."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _checks
+from ..._solvers.monitor import Monitor, Progress
+from ..._solvers.report import Report
+from ..._stacks.arrays import inspect_array
+from ..._stacks.job import open_job
+from ..._stacks.movie import Movie, require_complete
+from ..._stacks.output import Output
+from ..._stacks.stack import PerChannel, Stack, collapse
+from .tracker import FLOW_MODELS, Tracker, work_frames
+
+
+@dataclass(frozen=True, eq=False)
+class FlowResult:
+    """A `flow` in pixels, the `parameters` that reproduce it, and a `report` on the solve."""
+
+    flow: Any
+    parameters: dict[str, Any]
+    report: Report
+
+
+def optical_flow(
+    reference: ArrayLike,
+    moving: ArrayLike,
+    weight: PerChannel[float] | None = None,
+    *,
+    model: str = "tv-l1",
+    axes: str | None = None,
+    spacing: Iterable[float] | None = None,
+    tol: float = 1e-3,
+    max_iter: int | None = None,
+    backend: str = "auto",
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> FlowResult:
+    """Find the flow for which `moving(x + flow(x)) ≈ reference(x)`.
+
+    The residual `ρ` compares the images' fine texture and its gradient, so bleaching does no harm.
+    The energy is not convex, and the report has no gap.
+
+    Parameters
+    ----------
+    reference, moving
+        Arrays of one shape, with no missing values.
+    weight
+        Larger is smoother. By default it follows the reference's contrast and noise.
+    model
+        `"tv-l1"`, `Σ |ρ| + weight TV(flow)`, lets objects move apart. `"horn-schunck"`,
+        `Σ ρ² + weight Σ |∇flow|²`, is smooth everywhere. `"normal"` is the shortest flow that
+        explains each pixel's change of brightness, and holds only for steps of under a pixel.
+    tol, max_iter
+        On the finest grid, stop once an iteration changes the flow by `tol` pixels on average.
+    axes, spacing, backend, workers, progress
+        As for `denoise`. Colour samples share one flow, and channels each have their own.
+
+    Returns
+    -------
+    FlowResult
+        Its `flow` has a component for each spatial axis, in the array's order, and then the
+        images' axes but for `S`.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tv as tv
+    >>> scene = np.random.default_rng(0).random((40, 50))
+    >>> flow = tv.optical_flow(scene[1:, 2:], scene[:-1, :-2]).flow
+    >>> flow.mean(axis=(1, 2)).round().tolist()
+    [1.0, 2.0]
+    """
+    monitor, spacing = Monitor(tol, max_iter, progress), _reusable(spacing)
+    first = Stack(reference, axes, spacing, "reference")
+    if (shape := tuple(inspect_array("moving", moving).shape)) != first.shape:
+        raise ValueError(f"moving has the shape {shape}, but reference has {first.shape}")
+    second, weights = Stack(moving, axes, spacing, "moving"), read_weights(first, model, weight)
+    output = Output(first, entries=(len(first.voxel),), colour=False)
+    with open_job(first, monitor, backend, workers, work_frames(first), len(first.voxel)) as job:
+        for stack in (first, second):
+            require_complete(stack.name, [stack])
+        trackers = [Tracker.of(model, w, first, c, job) for c, w in enumerate(weights)]
+        for index in first.indices():
+            tracker = trackers[index[0]]
+            before, after = (tracker.view(stack.frame(index)) for stack in (first, second))
+            output[index] = components(tracker.flow(before, after), first)
+    return FlowResult(output.result(), _parameters(trackers), monitor.report(job.backend.name))
+
+
+def motion(
+    movie: ArrayLike,
+    weight: PerChannel[float] | None = None,
+    *,
+    model: str = "tv-l1",
+    axes: str | None = None,
+    spacing: Iterable[float] | None = None,
+    tol: float = 1e-3,
+    max_iter: int | None = None,
+    backend: str = "auto",
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> FlowResult:
+    """The `optical_flow` from each frame of a movie to the next.
+
+    Parameters
+    ----------
+    movie
+        Its axes are `TYX` by default. Frames are read one by one.
+    weight, model, axes, spacing, tol, max_iter, backend, workers, progress
+        As for `optical_flow`. All frames share the weight that is chosen on the middle one.
+
+    Returns
+    -------
+    FlowResult
+        Its `flow` has the shape `(frames - 1, components, ...)`, in pixels for each frame.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tv as tv
+    >>> tv.motion(np.random.default_rng(0).random((4, 20, 30))).flow.shape
+    (3, 2, 20, 30)
+    """
+    monitor, frames = Monitor(tol, max_iter, progress), Movie(movie, axes, spacing)
+    first, steps = frames.first, len(frames) - 1
+    weights, entries = read_weights(first, model, weight), (steps, len(first.voxel))
+    output = Output(first, entries=entries, colour=False)
+    require_complete("movie", frames)
+    with open_job(first, monitor, backend, workers, work_frames(first), math.prod(entries)) as job:
+        trackers = [
+            Tracker.of(model, w, _typical(frames, c), c, job) for c, w in enumerate(weights)
+        ]
+        monitor.parts *= steps
+        for index in first.indices():
+            tracker = trackers[index[0]]
+            views = (tracker.view(stack.frame(index)) for stack in frames)
+            before = next(views)
+            for t, after in enumerate(views):
+                output.put(index, components(tracker.flow(before, after), first), t)
+                before = after
+    return FlowResult(output.result(), _parameters(trackers), monitor.report(job.backend.name))
+
+
+def read_weights(stack: Stack, model: str, weight: object) -> list[float | None]:
+    _checks.choice("model", model, FLOW_MODELS)
+    if model == "normal" and weight is not None:
+        raise ValueError(f"model='normal' does no smoothing, so it cannot take weight={weight}")
+    return stack.per_channel("weight", weight, _checks.not_negative)
+
+
+def components(flow: np.ndarray, stack: Stack) -> np.ndarray:
+    """From the order of a frame's axes to the array's. Nothing moves along an axis of size 1."""
+    still = np.zeros_like(flow[0])
+    return np.stack(
+        [flow[stack.space.index(a)] if a in stack.space else still for a in stack.voxel]
+    )
+
+
+def _typical(frames: Movie, channel: int) -> Stack:
+    """The time point nearest the middle that is not blank."""
+    times = sorted(range(len(frames)), key=lambda t: abs(2 * t + 1.5 - len(frames)))
+    return next(
+        (frames[t] for t in times if np.ptp(frames[t].arranged[channel] * 1.0)), frames.first
+    )
+
+
+def _parameters(trackers: list[Tracker]) -> dict[str, Any]:
+    model, weight = trackers[0].model, collapse(each.weight for each in trackers)
+    return {"model": model} | ({} if model == "normal" else {"weight": weight})
+
+
+def _reusable(spacing: Iterable[float] | None) -> Any:
+    return tuple(spacing) if np.iterable(spacing) else spacing

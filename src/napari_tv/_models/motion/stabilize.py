@@ -1,0 +1,124 @@
+"""Registering the frames of a movie."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _checks
+from ..._solvers.monitor import Monitor, Progress
+from ..._solvers.report import Report
+from ..._stacks.job import open_job
+from ..._stacks.movie import Movie, require_complete
+from ..._stacks.output import Output
+from .flow import components
+from .tracker import FLOW_MODELS, Tracker, work_frames
+from .warping import displaced
+
+
+@dataclass(frozen=True, eq=False)
+class StabilizedResult:
+    """The registered movie as `image`, and the `flow` from the reference to each frame."""
+
+    image: Any
+    flow: Any
+    parameters: dict[str, Any]
+    report: Report
+
+
+def stabilize(
+    movie: ArrayLike,
+    weight: float | None = None,
+    *,
+    reference: int | ArrayLike | None = None,
+    channel: int = 0,
+    model: str = "tv-l1",
+    axes: str | None = None,
+    spacing: Iterable[float] | None = None,
+    tol: float = 1e-3,
+    max_iter: int | None = None,
+    backend: str = "auto",
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> StabilizedResult:
+    """Warp each frame of a movie on to a reference, by optical flow.
+
+    Each frame starts from its neighbour's median shift, so a drift may grow to any size.
+
+    Parameters
+    ----------
+    movie
+        Its axes are `TYX` by default.
+    weight
+        Larger is more rigid.
+    reference
+        The index of a frame, 0 by default; or an image of a frame's shape.
+    channel
+        The entry of the `C` axis that is registered. The others move with it.
+    model, axes, spacing, tol, max_iter, backend, workers, progress
+        As for `optical_flow`, but for the model `"normal"`.
+
+    Returns
+    -------
+    StabilizedResult
+        Its `flow` has the shape `(frames, components, ...)`, with no `C` or `S` axis.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tv as tv
+    >>> scene = np.random.default_rng(0).random((40, 50))
+    >>> result = tv.stabilize([scene[:, 4 - k : 50 - k] for k in range(4)])
+    >>> result.flow[:, 1].mean(axis=(1, 2)).round().tolist()
+    [0.0, 1.0, 2.0, 3.0]
+    """
+    monitor, frames = Monitor(tol, max_iter, progress), Movie(movie, axes, spacing)
+    first, count = frames.first, len(frames)
+    _checks.choice("model", model, FLOW_MODELS[:2])
+    weight = None if weight is None else _checks.not_negative("weight", weight)
+    channel = _index("channel", channel, first.channels)
+    start, parameters = None, {"model": model, "channel": channel}
+    if reference is None or isinstance(reference, numbers.Real):
+        parameters["reference"] = start = _index("reference", reference or 0, count)
+        target = frames[start]
+    else:
+        parameters["reference"], target = reference, frames.like_a_frame(reference, "reference")
+        require_complete("reference", [target])
+    require_complete("movie", frames)
+
+    entries = count, len(first.voxel)
+    flows = Output(first.channel(channel), entries=entries, colour=False)
+    images = Output(first, entries=(count,))
+    with open_job(
+        first, monitor, backend, workers, work_frames(first), count + math.prod(entries)
+    ) as job:
+        places = list(np.ndindex(first.frames_shape[1:]))
+        monitor.parts = len(places) * count
+        tracker = Tracker.of(model, weight, target, channel, job)
+        for place in places:
+            fixed = tracker.view(target.frame((channel, *place)))
+            shifts: dict[int, np.ndarray] = {}
+            for t in [*range(start or 0, count), *reversed(range(start or 0))]:
+                stack = frames[t]
+                moving = fixed if t == start else tracker.view(stack.frame((channel, *place)))
+                flow = tracker.flow(fixed, moving, shifts.get(t - 1, shifts.get(t + 1)))
+                if moving.levels or not shifts:
+                    drift = np.median(flow.reshape(len(flow), -1)[:, ::7], axis=1)
+                shifts[t] = drift
+                flows.put((0, *place), components(flow, first), t)
+                for index in ((c, *place) for c in range(first.channels)):
+                    images.put(index, displaced(stack.frame(index, alpha=True), flow, 3, job), t)
+    image, parameters["weight"] = frames.in_order(images), tracker.weight
+    return StabilizedResult(image, flows.result(), parameters, monitor.report(job.backend.name))
+
+
+def _index(name: str, value: object, size: int) -> int:
+    index = _checks.count(name, value, -size)
+    if index >= size:
+        raise ValueError(f"{name}={index} is out of range: the movie has {size}")
+    return index % size

@@ -1,0 +1,110 @@
+"""An image as optical flow sees it: its fine texture, on grids from the finest to the coarsest."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._backend.base import Backend
+from ..._backend.kernels import filters
+from ..._backend.kernels import flow as kernels
+from ..._backend.tracing import Array, Grid, Table
+from ..._stacks.frame import Frame
+from ..._stacks.job import Job
+
+_RATIO = 0.6
+_SMALLEST = 8  # pixels along an axis, below which it is not made coarser
+_FAINT = 0.3  # of the mean contrast: what is fainter is not raised to full strength
+
+# Variances of blurs, in pixels squared. A pair is for a clean image, and what pure noise adds.
+_ALIAS = 0.3  # what a pixel needs, not to alias
+_GRAIN = 0.3, 3.0
+_DETAIL = 2.0, 12.0
+_SURROUNDINGS = 2.0
+
+
+class Noise(NamedTuple):
+    """Its standard deviation, and its share in the power of the finest detail."""
+
+    sigma: float = 0.0
+    share: float = 0.0
+
+
+@dataclass(frozen=True)
+class Level:
+    grid: Grid
+    image: Array
+    texture: Array
+    contrast: float
+    """The size of the image's detail, but at least that of the edges that noise could feign."""
+
+
+def grids(finest: Grid) -> list[Grid]:
+    """Coarse axes wait until the fine ones have caught up with them."""
+    lengths, shape = np.multiply(finest.shape, finest.spacing), np.array(finest.shape)
+    found, pixel = [finest], min(finest.spacing)
+    while (shape * _RATIO >= _SMALLEST).any():
+        pixel /= _RATIO
+        wanted = np.maximum(np.round(lengths / pixel), np.minimum(shape, _SMALLEST)).astype(int)
+        if (wanted < shape).any():
+            shape = np.minimum(wanted, shape)
+            spacing = np.maximum(lengths / shape / pixel, 1.001)  # never 1, which is compiled in
+            found.append(Grid(tuple(shape.tolist()), tuple(spacing.tolist())))
+    return found
+
+
+def pyramid(frame: Frame, noise: Noise, job: Job, most: int | None = None) -> list[Level]:
+    """The levels are in the frame's working units."""
+    backend, last, levels = job.backend, frame.grid, []
+    image = backend.upload(frame.units.to_work(frame.values, job.work_dtype), last, job.work_dtype)
+    sigma = noise.sigma * math.sqrt(len(frame.values)) / frame.units.unit
+    for grid in grids(frame.grid)[:most]:
+        if grid != last:
+            aliasing = [
+                _ALIAS * ((m / n) ** 2 - 1) for m, n in zip(last.shape, grid.shape, strict=True)
+            ]
+            image = resized(backend, _blurred(backend, last, image, aliasing), grid)
+        left = math.sqrt(math.prod(grid.shape) / math.prod(frame.grid.shape))
+        levels.append(_level(backend, grid, image, Noise(sigma * left, noise.share * left**0.5)))
+        last = grid
+    return levels
+
+
+def resized(backend: Backend, array: Array, grid: Grid, vectors: bool = False) -> Array:
+    out = backend.zeros(array.shape[: -len(grid.shape)], grid, array.dtype)
+    backend.run(
+        [filters.resize(Grid(grid.shape, (1.0,) * len(grid.shape)), out, Table(array), vectors)]
+    )
+    return out
+
+
+def _level(backend: Backend, grid: Grid, image: Array, noise: Noise) -> Level:
+    def blurred(array: Array, variance: float) -> Array:
+        return _blurred(backend, grid, array, [variance / h**2 for h in grid.spacing])
+
+    image = blurred(image, _GRAIN[0] + _GRAIN[1] * noise.share)
+    ground = blurred(image, _DETAIL[0] + _DETAIL[1] * noise.share)
+    texture, power = (
+        backend.zeros(image.shape[:1], grid, image.dtype),
+        backend.zeros((1,), grid, image.dtype),
+    )
+    backend.run([kernels.high_pass(grid, texture, power, image, ground)])
+    mean = backend.total(kernels.total_of(grid, power))[0] / math.prod(grid.shape) or 1.0
+    least = _FAINT**2 * mean + noise.sigma**2
+    backend.run([kernels.even_out(grid, texture, blurred(power, _SURROUNDINGS), least)])
+    return Level(grid, image, texture, math.sqrt(mean + (3 * noise.sigma) ** 2))
+
+
+def _blurred(backend: Backend, grid: Grid, array: Array, variances: list[float]) -> Array:
+    plain, calls = Grid(grid.shape, (1.0,) * len(grid.shape)), []
+    out, spare = (backend.zeros(array.shape[:1], grid, array.dtype) for _ in range(2))
+    for axis, variance in enumerate(variances):
+        for _ in range(passes := math.ceil(variance - 0.01)):
+            calls.append(filters.blur_along(plain, out, array, axis, variance / passes, 0))
+            array, out, spare = out, spare, out
+    if calls:
+        backend.run(calls)
+    return array
