@@ -98,7 +98,7 @@ def lift(
             f"lift is for 2-D images, and one of shape {stack.shape} with axes {stack.axes!r} is a "
             "volume: mark Z as T to solve it slice by slice, or use mumford_shah"
         )
-    images, volumes = Output(stack), Output(stack, None, (levels + 1,))
+    images, volumes = Output(stack), Output(stack, None, (levels + 1,), alpha=False)
     with open_job(stack, monitor, backend, workers, *lifting_needs(stack, levels)) as job:
         samples = stack.frame_shape[0]
         monitor.parts *= samples

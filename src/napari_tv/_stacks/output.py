@@ -15,7 +15,7 @@ class Output:
     """Of shape `(*entries, *image.shape)`, without the S axis unless `colour`.
 
     A frame's values have the shape `(*entries, samples, *space)`, again without `samples` unless
-    `colour`. The image's alpha passes through.
+    `colour`. The image's alpha passes through, unless `alpha` is false.
     """
 
     def __init__(
@@ -25,10 +25,11 @@ class Output:
         entries: tuple[int, ...] = (),
         *,
         colour: bool = True,
+        alpha: bool = True,
     ) -> None:
         self._stack, self._entries, self._colour = stack, entries, colour
         self._dtype = stack.dtype if dtype is None else dtype
-        self._alpha = self._passing = colour and stack.has_alpha
+        self._alpha = self._passing = colour and alpha and stack.has_alpha
         self._samples = stack.frame_shape[0] if colour else 1
 
     def __setitem__(self, index: Index, values: np.ndarray) -> None:
