@@ -17,6 +17,7 @@ lint: $(VENV)/.has-all $(VENV)/.has-lint
 
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/rof.py
+	$(BIN)/python benchmarks/solvers.py $(DATA)
 	$(BIN)/python benchmarks/tensors.py
 	$(BIN)/python benchmarks/segmentation.py $(DATA)
 	$(BIN)/python benchmarks/deconvolution.py $(DATA)

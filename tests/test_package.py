@@ -49,7 +49,9 @@ def test_imports_point_down_and_only_widgets_know_napari():
             top, *inner = name.split(".")
             if top == "napari_tv":
                 assert LAYERS.index(inner[0]) >= LAYERS.index(layer), f"{path} imports {name}"
-            assert layer == "_widgets" or top not in ("napari", "qtpy", "magicgui"), path
+            assert layer == "_widgets" or top not in ("napari", "qtpy", "magicgui", "pyqtgraph"), (
+                path
+            )
             assert not top.startswith(("PyQt", "PySide")), path
 
 

@@ -9,6 +9,9 @@ contributions:
     - id: napari-tv.denoise_tensors
       title: Denoise tensors
       python_name: napari_tv._widgets.tensors:TensorPanel
+    - id: napari-tv.compare
+      title: Compare solvers and models
+      python_name: napari_tv._widgets.compare.panel:ComparePanel
     - id: napari-tv.segment
       title: Segment
       python_name: napari_tv._widgets.segment:SegmentPanel
@@ -71,6 +74,8 @@ contributions:
       display_name: Denoise
     - command: napari-tv.denoise_tensors
       display_name: Denoise tensors
+    - command: napari-tv.compare
+      display_name: Compare
     - command: napari-tv.segment
       display_name: Segment
     - command: napari-tv.mumford_shah
@@ -96,6 +101,7 @@ contributions:
       - command: napari-tv.deconvolve
       - command: napari-tv.inpaint
       - command: napari-tv.zoom
+      - command: napari-tv.compare
     napari/layers/segment:
       - command: napari-tv.segment
       - command: napari-tv.mumford_shah

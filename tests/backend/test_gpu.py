@@ -22,8 +22,8 @@ from napari_tv._backend.tracing import Kernel
 from napari_tv._models.energy import MODELS
 from napari_tv._models.inpainting.frames import FRAME_MODELS
 from napari_tv._models.lift import LIFT_SOLVERS
+from napari_tv._models.methods import METHODS
 from napari_tv._models.motion.tracker import FLOW_MODELS
-from napari_tv._models.posing import SOLVERS
 from napari_tv._models.regularising import REGULARISERS
 from napari_tv._models.tensors import TENSOR_MODELS
 from napari_tv._phantoms import disturb
@@ -58,8 +58,13 @@ def denoising_cases():
         for noise, layout in itertools.product(spec.noises, LAYOUTS):
             if model == "tv" or noise == "gaussian" or layout == "2-D":
                 yield f"{model}-{noise}-{layout}", denoising(layout, model=model, noise=noise)
-    for solver in SOLVERS:
-        yield solver, denoising("2-D", solver=solver)
+    for solver, method in METHODS.items():  # Newton's family is compared once it has converged
+        small = functools.partial(tv.denoise, noisy((4, 5)), 0.7, solver=solver, tol=1e-9)
+        yield solver, small if method.newton else denoising("2-D", solver=solver)
+    yield (
+        "split-infconv",
+        denoising("2-D", solver="split-bregman", model="infconv", noise="poisson"),
+    )
     yield "refine", denoising("2-D", refine=1)
     for model, shape in itertools.product(TENSOR_MODELS, [(5, 6, 2, 2), (3, 4, 5, 3, 3)]):
         yield f"tensors-{model}-{shape[-1]}", tensors(model, shape)

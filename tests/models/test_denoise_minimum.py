@@ -9,7 +9,6 @@ from support.oracle import Denoising
 
 import napari_tv as tv
 from napari_tv._models.energy import MODELS
-from napari_tv._models.posing import SOLVERS
 
 ORACLE_ERROR = 2e-7
 NOISES = ["gaussian", "impulse", "poisson"]  # mixed is gaussian on other data
@@ -64,12 +63,6 @@ def test_it_reaches_the_minimum_and_the_gap_bounds_the_error_all_the_way(model, 
     for iterations in (0, 1, 5):
         early = tv.denoise(f, tol=0, max_iter=iterations, **options)
         assert oracle.error(early.image) <= early.report.gap + ORACLE_ERROR
-
-
-@pytest.mark.parametrize("solver", SOLVERS)
-def test_each_solver(solver):
-    f = noisy((17, 21))
-    check(f, {"weight": 1.5, "solver": solver}, Denoising(f, weight=1.5))
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

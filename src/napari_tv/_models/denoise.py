@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
 from .._solvers.monitor import Monitor, Progress
 from .._solvers.report import Report
 from .._stacks.job import Job, open_job
@@ -19,7 +19,6 @@ from .._stacks.output import Output
 from .._stacks.stack import PerChannel, Stack, collapse
 from .choosing.chooser import Chooser
 from .energy import Energy
-from .posing import SOLVERS
 from .request import Request, read_requests
 from .restore import restore
 
@@ -87,7 +86,10 @@ def denoise(
         photon counts, or `"impulse"` for outliers such as hot pixels. With `"mixed"`, weights
         apply to the image after its noise has been given a variance of 1.
     solver
-        `"pdhg"`, `"zhu-chan"` (for most models under Gaussian or mixed noise), or `"auto"`.
+        `"auto"` is the fastest. For study, the first-order methods are `"pdhg"`, `"zhu-chan"`,
+        `"projected-gradient"`, `"chambolle"`, `"fista"`, `"nesterov"`, `"split-bregman"` and
+        `"gradient-descent"`; Newton's family, for grey images, is `"lagged-diffusivity"`,
+        `"newton"`, `"cgm"`, `"hintermueller-stadler"`, `"pdas"` and `"ng"`. All solve `"tv"`.
     weight2
         For `"tgv"` and `"infconv"`, the weight of second derivatives: twice `weight` by default.
         For `"tv-stokes"`, that of smoothing the gradient: three quarters of `weight` by default.
@@ -136,7 +138,7 @@ def denoise(
     requests = read_requests(
         stack,
         refine,
-        _checks.choice("solver", solver, ("auto", *SOLVERS)),
+        solver,
         weight=weight,
         model=model,
         noise=noise,
@@ -147,10 +149,16 @@ def denoise(
         gain=gain,
         offset=offset,
     )
-    frames = max(request.work_frames(len(stack.spacing)) for request in requests)
-    with open_job(stack, monitor, backend, workers, frames) as job:
+    with open_denoising(stack, requests, monitor, backend, workers) as job:
         result, parameters = denoise_stack(stack, requests, job)
     return ImageResult(result, parameters, monitor.report(job.backend.name))
+
+
+def open_denoising(
+    stack: Stack, requests: list[Request], monitor: Monitor, backend: str, workers: int | None
+) -> AbstractContextManager[Job]:
+    frames = max(request.work_frames(len(stack.spacing)) for request in requests)
+    return open_job(stack, monitor, backend, workers, frames, precise=requests[0].method.newton)
 
 
 def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> tuple[Any, dict[str, Any]]:

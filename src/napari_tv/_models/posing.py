@@ -4,24 +4,20 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from .._backend.kernels import data_terms, stokes
 from .._backend.kernels.regularisers import Regulariser
 from .._backend.tracing import Array
-from .._solvers.iterate import Steps
 from .._solvers.monitor import Run
-from .._solvers.primal_dual import pdhg, zhu_chan
 from .._solvers.problem import Problem, State
 from .._solvers.stokes import FieldProblem, smooth_field
 from .._stacks.frame import Frame
 from .._stacks.job import Job
 from .energy import Energy
 from .flat import flat_solution
-
-SOLVERS: dict[str, Callable[[State], Steps[State]]] = {"pdhg": pdhg, "zhu-chan": zhu_chan}
+from .methods import METHODS, require_pairing
 
 _OVERWHELMING = 4  # times the data term's largest slope: from here a flat solution is worth a try
 _TINY = 0.01  # times `weight2`: a smoothed gradient below this has no direction to speak of
@@ -69,12 +65,9 @@ class Posing:
 
     def _solve(self, solver: str, run: Run) -> np.ndarray:
         job, problem = self.job, self.problem()
-        if solver == "auto":
-            solver = "zhu-chan" if problem.quadratic else "pdhg"
-        elif solver == "zhu-chan" and not self.frame.complete:
-            raise ValueError("solver='zhu-chan' cannot handle missing pixels; use 'pdhg' or 'auto'")
+        require_pairing(solver, self.energy.model, None, missing=not self.frame.complete)
         start = self.flat_start(problem) or problem.start(self._first_guess(problem.f))
-        return job.backend.download(run(SOLVERS[solver](start), self.energy_unit()).u)
+        return job.backend.download(run(METHODS[solver].start(start, job), self.energy_unit()).u)
 
     def _first_guess(self, f: Array) -> Array:
         if self.frame.complete:

@@ -9,7 +9,8 @@ from typing import Any
 
 from .. import _checks
 from .._stacks.stack import Stack
-from .energy import ALL_MODELS, CANDIDATES, MODELS, NOISES, QUADRATIC_NOISES
+from .energy import ALL_MODELS, CANDIDATES, MODELS, NOISES
+from .methods import METHODS, Method, require_pairing
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "weight": _checks.not_negative,
@@ -41,16 +42,21 @@ class Request:
     @property
     def noises(self) -> tuple[str, ...]:
         """The data terms that the model and the solver can take."""
-        if self.solver == "zhu-chan":
-            return QUADRATIC_NOISES
-        return ALL_MODELS[self.model].noises if self.model else NOISES
+        of_model = ALL_MODELS[self.model].noises if self.model else NOISES
+        return tuple(noise for noise in of_model if noise in self.method.noises)
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.solver]
 
     def work_frames(self, ndim: int) -> int:
         """How many arrays of a frame's size its solve may hold."""
         kinds = [
             ALL_MODELS[name].regulariser for name in ([self.model] if self.model else CANDIDATES)
         ]
-        fields = max(kind.duals(ndim) + 2 * kind.extras(ndim) for kind in kinds)
+        fields = max(
+            (1 + self.method.fields) * kind.duals(ndim) + 2 * kind.extras(ndim) for kind in kinds
+        )
         if self.model == "operator":  # its dual holds whole matrices
             fields *= 2
         plain = self.noise == "gaussian" and not self.refine and kinds[0].keeps_range
@@ -58,12 +64,15 @@ class Request:
 
 
 def read_requests(stack: Stack, refine: int, solver: str, **arguments: object) -> list[Request]:
-    refine = _checks.count("refine", refine, 0)
+    refine, solver = _checks.count("refine", refine, 0), _checks.choice("solver", solver, METHODS)
     columns = [stack.per_channel(name, value, _CHECKS[name]) for name, value in arguments.items()]
-    return [
+    requests = [
         _settled(Request(**dict(zip(arguments, row, strict=True)), refine=refine, solver=solver))
         for row in zip(*columns, strict=True)
     ]
+    for each in requests:
+        require_pairing(solver, each.model, each.noise, colour=stack.frame_shape[0] > 1)
+    return requests
 
 
 def _settled(request: Request) -> Request:
@@ -82,15 +91,8 @@ def _settled(request: Request) -> Request:
     _require(request, "offset", "noise", ["poisson", "mixed"])
 
     model, noise = request.model, request.noise
-    if request.solver == "zhu-chan" and (
-        noise in ("impulse", "poisson") or model in ("tgv", "infconv")
-    ):
-        culprit = f"noise={noise!r}" if noise in ("impulse", "poisson") else f"model={model!r}"
-        raise ValueError(f"solver='zhu-chan' cannot handle {culprit}; use 'pdhg' or 'auto'")
-    if noise is not None and noise not in request.noises:
-        raise ValueError(
-            f"model={model!r} cannot handle noise={noise!r}; use {_either(request.noises)}"
-        )
+    if model is not None and noise not in (None, *(noises := ALL_MODELS[model].noises)):
+        raise ValueError(f"model={model!r} cannot handle noise={noise!r}; use {_either(noises)}")
     return request
 
 

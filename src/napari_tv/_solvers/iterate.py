@@ -72,6 +72,10 @@ class Iterate(ABC):
     def measure(self) -> Measure:
         return self.evaluate()
 
+    def measuring(self) -> Self:
+        """Measured at once, so that the monitor looks at it: for solvers with costly steps."""
+        return self.drifting(self.drift)
+
     @property
     def measured(self) -> bool:
         return "measure" in vars(self)
@@ -99,4 +103,7 @@ def drift(energies: dict[int, float]) -> float:
 AnyIterate = TypeVar("AnyIterate", bound=Iterate)
 
 Steps: TypeAlias = Generator[AnyIterate, int, None]
-"""A running solver. It yields its state, and is sent the most iterations to do before the next."""
+"""A running solver. It yields its state, and is sent the most iterations to do before the next.
+
+In the middle of a long iteration it may yield the same state again, as a chance to stop.
+"""

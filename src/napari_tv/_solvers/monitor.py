@@ -49,13 +49,19 @@ class Monitor:
         self._progress = progress
         self._started, self._told, self._done = time.perf_counter(), -math.inf, 0.0
         self._histories: list[list[Checkpoint]] = []
+        self._latest: dict[int, Checkpoint] = {}
         self._worst = (0.0, 0)  # the largest distance at which a solve ended, and its iterations
+
+    @property
+    def history(self) -> list[Checkpoint]:
+        """That of the latest part, so far. Another thread may ask."""
+        return list(self._latest.copy().values())
 
     @contextlib.contextmanager
     def part(self, solves: int) -> Iterator[Run]:
         """The next part. With no solve, it counts as data that is its own minimiser."""
         number, stages = len(self._histories), iter(range(solves))
-        history = {0: Checkpoint(number, 0, self._seconds(), 0.0, 0.0)}
+        history = self._latest = {0: Checkpoint(number, 0, self._seconds(), 0.0, 0.0)}
 
         def run(steps: Steps[AnyIterate], energy_unit: float) -> AnyIterate:
             stage = next(stages)
@@ -85,7 +91,7 @@ class Monitor:
             self._worst = max(self._worst, (1.0, 0))
         return not self.stopped
 
-    def report(self, backend: str) -> Report:
+    def report(self, backend: str, *, warn: bool = True) -> Report:
         """Sum up, and warn the caller of the public function if a solve fell short."""
         finals = [history[-1] for history in self._histories]
         energy = math.fsum(final.energy for final in finals)
@@ -94,7 +100,7 @@ class Monitor:
         if gap is not None and len(finals) > 1 and 0 < energy < math.inf:
             gap = math.fsum(f.energy * g for f, g in zip(finals, gaps, strict=True)) / energy
         converged = self._worst[0] <= self.tol
-        if not converged and self.tol > 0 and not self.stopped:
+        if warn and not converged and self.tol > 0 and not self.stopped:
             warnings.warn(self._shortfall(*self._worst), ConvergenceWarning, stacklevel=3)
         self._told = -math.inf
         self._tell(1.0, gap)
@@ -121,7 +127,9 @@ class Monitor:
             if ended or state.distance <= self.tol:
                 break
             target /= 2
-            state = steps.send(1)
+            before = state.iteration
+            while state.iteration == before:
+                state = steps.send(1)
         record(state)
         self._worst = max(self._worst, (state.distance, state.iteration))
         return state
@@ -141,9 +149,10 @@ class Monitor:
         while not self.stopped and state.iteration < max_iter:
             if tol and state.measured and state.distance <= tol:
                 break
-            state = steps.send(min(check, max_iter, state.iteration + batch) - state.iteration)
+            before = state.iteration
+            state = steps.send(min(check, max_iter, before + batch) - before)
             k = state.iteration
-            if k >= check or state.measured:
+            if k > before and (k >= check or state.measured):
                 needed = k * (state.distance / tol) ** (1 / _RATE) if tol else math.inf
                 check = math.ceil(min(max(needed, k + 4, 1.06 * k), 2.5 * k))
                 gap = _proved_gap(state)

@@ -9,25 +9,26 @@ import numpy as np
 
 from .._backend.kernels import primal_dual as kernels
 from .._backend.tracing import Schedule
-from .iterate import Measure, Steps, drift
+from .balance import Balance, first_step
+from .iterate import Steps
 from .problem import State
 
 
 def zhu_chan_steps(
-    first: int, count: int, longest: float = math.inf
+    first: int, count: int, longest: float = math.inf, haste: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The dual steps for `‖K‖² = 8`, and how far `u` moves towards its best value for that `p`."""
     k = np.minimum(np.arange(first, first + count), max(longest - 0.2, 0) / 0.08)
-    step = 0.2 + 0.08 * k
+    step = 0.2 + 0.08 * k + haste * np.maximum(k - 60, 0)
     return step, (0.5 - 5 / (15 + k)) / step
 
 
-def zhu_chan(state: State) -> Steps[State]:
+def zhu_chan(state: State, haste: float = 0.0) -> Steps[State]:
     """Zhu and Chan's method for the Gaussian data term: ever longer dual steps, no extrapolation.
 
     Their steps are a heuristic, but the duality gap certifies the result all the same. Under a
     smooth regulariser the dual step stops growing where both variables are damped alike, and
-    convergence becomes linear.
+    convergence becomes linear. `haste` lets it grow faster than theirs once the start is past.
     """
     it, u, p = state.problem, state.u, state.p
     grid, regulariser = it.grid, it.regulariser
@@ -35,7 +36,7 @@ def zhu_chan(state: State) -> Steps[State]:
     while True:
         count = yield state
         step, share = zhu_chan_steps(
-            state.iteration, count, math.sqrt(bound * regulariser.curvature) / 6
+            state.iteration, count, math.sqrt(bound * regulariser.curvature) / 6, haste
         )
         sigma, tau = Schedule(step * 8 / bound), Schedule(share / (1 - share))
         iteration = [
@@ -48,29 +49,42 @@ def zhu_chan(state: State) -> Steps[State]:
         state = state.after(count)
 
 
-def pdhg(state: State, first_step: float | None = None) -> Steps[State]:
-    """Chambolle and Pock's method with `στ‖K‖² ≤ 1`, for any data term and regulariser.
-
-    The best ratio of the steps depends on the data, and a poor one costs a hundred times the
-    iterations. So from time to time the side with the larger share of the gap gets a longer step.
-    The changes die out geometrically, which keeps the method's guarantee of convergence.
-    """
+def pdhg(state: State, step: float | None = None) -> Steps[State]:
+    """Chambolle and Pock's method with `στ‖K‖² ≤ 1`, for any data term and regulariser."""
     iterate = _Iteration(state)
-    tau, freedom, review = (first_step or _first_step(state)) / math.sqrt(iterate.bound), 2.0, 8
-    energies: dict[int, float] = {}
+    balance = Balance((step or first_step(state)) / math.sqrt(iterate.bound))
     state = replace(state, drift=1.0) if state.problem.extras else state
     while True:
-        count = min((yield state), review - state.iteration)
-        iterate(tau, count)
+        count = balance.until_review(state, (yield state))
+        iterate(balance.step, count)
+        state = balance.reviewed(state.after(count))
+
+
+def chambolle_pock(state: State) -> Steps[State]:
+    """The form of their method that suits the problem."""
+    smooth = state.problem.regulariser.curvature < math.inf  # then fixed steps converge linearly
+    return accelerated_pdhg(state) if state.problem.quadratic and not smooth else pdhg(state)
+
+
+def accelerated_pdhg(state: State, gamma: float = 0.5, tau: float = 1.0) -> Steps[State]:
+    """Their second algorithm, for a strongly convex energy: `τ` falls as `1/γk`, and `σ` rises."""
+    it, u, p, regulariser = state.problem, state.u, state.p, state.problem.regulariser
+    grid, u_ahead = it.grid, it.backend.copy(u, it.grid)
+    while True:
+        count = yield state
+        taus = np.array([tau, *(tau := tau / math.sqrt(1 + 2 * gamma * tau) for _ in range(count))])
+        sigma = Schedule(1 / (taus[:-1] * regulariser.bound(grid)))
+        steps = Schedule(taus[:-1]), Schedule(taus[1:] / taus[:-1])
+        iteration = [
+            *regulariser.before_apply(grid, u_ahead),
+            kernels.ascend(grid, p, u_ahead, None, regulariser, sigma),
+            *regulariser.before_push(grid, p),
+            kernels.descend_and_extrapolate(
+                grid, u, u_ahead, p, it.f, it.data, regulariser, *steps
+            ),
+        ]
+        it.backend.run(iteration, count)
         state = state.after(count)
-        if state.iteration == review:
-            measure = state.measure
-            energies[review] = measure.energy
-            if state.problem.extras:
-                state = state.drifting(drift(energies))
-            tau *= min(max(_imbalance(measure, state.drift), 1 / freedom), freedom)
-            freedom **= 0.97
-            review += max(16 if state.problem.extras else 8, review // 8)  # `v` is slow to react
 
 
 class _Iteration:
@@ -107,21 +121,3 @@ class _Iteration:
                 run(calls)
                 filtered = it.backend.cosine_filter(self.push, self.gains)
                 run([kernels.follow_push(grid, v, self.v_ahead, filtered, tau)])
-
-
-def _first_step(state: State) -> float:
-    """How far `u` has to go over how far `p` has: a typical gradient over `R`'s slope there."""
-    it = state.problem
-    (total,) = it.backend.total(kernels.variation(it.grid, state.u))
-    typical, regulariser = total / math.prod(it.grid.shape) or 1.0, it.regulariser
-    steepest = regulariser.weight if regulariser.degree == 1 else math.inf
-    return 0.5 * max(typical / steepest, 1 / regulariser.curvature)
-
-
-def _imbalance(measure: Measure, drifting: float) -> float:
-    """Above 1 if `u` lags behind `p`. The two shares of the gap fall fastest at about 2 to 1."""
-    floor = measure.slack * measure.energy
-    if not 0 < floor < math.inf:
-        return 1.0
-    primal = max(measure.data_gap + 0.2 * drifting * measure.energy, floor)
-    return float((0.5 * primal / max(measure.regulariser_gap, floor)) ** 0.3)

@@ -40,12 +40,14 @@ def open_job(
     workers: int | None,
     work_frames: float,
     results: float = 1,
+    *,
+    precise: bool = False,
 ) -> Iterator[Job]:
     """Check that there is data, and room for `work_frames` frames and `results` whole images."""
     _checks.choice("backend", backend, BACKENDS)
     if workers is not None:
         workers = _checks.count("workers", workers, 1)
-    dtype = np.dtype(np.float64) if 0 < monitor.tol < _FLOAT32_TOL else stack.dtype
+    dtype = np.dtype(np.float64) if precise or 0 < monitor.tol < _FLOAT32_TOL else stack.dtype
     work_frames *= dtype.itemsize / stack.dtype.itemsize
     work = round(work_frames * math.prod(stack.frame_shape) * stack.dtype.itemsize)
     with contextlib.closing(open_backend(backend, workers, work)) as chosen:

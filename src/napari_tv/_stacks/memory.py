@@ -10,12 +10,16 @@ _ALWAYS_FITS = 50_000_000
 _CGROUP = Path("/sys/fs/cgroup")
 
 
+def fits(needed: int) -> bool:
+    return needed <= _ALWAYS_FITS or needed <= available_bytes()
+
+
 def require_memory(needed: int, shape: tuple[int, ...]) -> None:
-    if needed > _ALWAYS_FITS and needed > (free := available_bytes()):
+    if not fits(needed):
         raise MemoryError(
             f"An image of shape {shape} needs {format_bytes(needed)} of memory, and "
-            f"{format_bytes(free)} is free. Crop it, or solve it in overlapping tiles with one "
-            "fixed weight, for example with dask.array.map_overlap."
+            f"{format_bytes(available_bytes())} is free. Crop it, or solve it in overlapping "
+            "tiles with one fixed weight, for example with dask.array.map_overlap."
         )
 
 

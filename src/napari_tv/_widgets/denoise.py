@@ -13,16 +13,9 @@ from .._models.denoise import denoise
 from .._models.energy import MODELS
 from .fields import Choice, NumberField, StrengthSlider
 from .layers import Source
-from .models import MODEL_NAMES
+from .models import MODEL_NAMES, NOISE_NAMES
 from .panel import Outcome, Panel, Work
 
-_NOISES = {
-    None: ("Auto", "Measured from the image."),
-    "gaussian": ("Even grain", "gaussian: the same at all intensities."),
-    "mixed": ("Camera or detector", "mixed: Poisson–Gaussian noise, by Anscombe's transform."),
-    "poisson": ("Photon counts", "poisson: the Kullback–Leibler data term."),
-    "impulse": ("Hot or dead pixels", "impulse: the L1 data term."),
-}
 _NUMBERS = {
     "weight2": ("Second weight", "weight2: of second derivatives, or of the gradient's smoothing."),
     "epsilon": ("Slope limit", "epsilon: a change of more than this between pixels is an edge."),
@@ -37,7 +30,7 @@ class DenoisePanel(Panel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self.model = Choice(MODEL_NAMES, label="Keep", tooltip="What the clean image looks like.")
-        self.noise = Choice(_NOISES, label="Noise", tooltip="What the noise looks like.")
+        self.noise = Choice(NOISE_NAMES, label="Noise", tooltip="What the noise looks like.")
         self.weight = NumberField(
             label="Weight",
             blank="Auto",

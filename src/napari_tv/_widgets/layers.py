@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from napari.layers import Image, Layer
+from numpy.typing import ArrayLike
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 """The data, keywords and type of a layer to be made."""
@@ -126,6 +127,17 @@ class Source:
         shift = geometry["rotate"] @ geometry["shear"] @ (scale * (counts - 1) / 2 * centred)
         moved = {"scale": scale, "translate": geometry["translate"] - shift}
         return replace(self, geometry=geometry | moved)
+
+    def moved(self, steps: ArrayLike) -> Source:
+        """By so many pixels along each axis."""
+        geometry = self.geometry
+        shift = geometry["rotate"] @ geometry["shear"] @ (geometry["scale"] * steps)
+        return replace(self, geometry=geometry | {"translate": geometry["translate"] + shift})
+
+    def cropped(self, region: tuple[slice, ...]) -> Source:
+        """A part, read into memory, that lies where it did."""
+        part = replace(self, data=np.asanyarray(self.data[region]))
+        return part.moved([each.start for each in region])
 
     def image_layer(self, data: Any, suffix: str) -> LayerData:
         """An image on the same pixels, displayed in the same way."""

@@ -1,4 +1,4 @@
-"""What the regularisers are called in the panels."""
+"""What the regularisers and data terms are called in the panels."""
 
 from .fields import Entries
 
@@ -16,6 +16,13 @@ MODEL_NAMES: Entries = {
     "llt": ("Smooth shapes", "llt: the fourth-order model of Lysaker, Lundervold and Tai."),
     "gradient-fit": ("Smooth shapes, crisper", "gradient-fit: LLT with a gradient fitting term."),
     "tikhonov": ("Only blur", "tikhonov: Tikhonov regularisation."),
+}
+NOISE_NAMES: Entries = {
+    None: ("Auto", "Measured from the image."),
+    "gaussian": ("Even grain", "gaussian: the same at all intensities."),
+    "mixed": ("Camera or detector", "mixed: Poisson–Gaussian noise, by Anscombe's transform."),
+    "poisson": ("Photon counts", "poisson: the Kullback–Leibler data term."),
+    "impulse": ("Hot or dead pixels", "impulse: the L1 data term."),
 }
 
 

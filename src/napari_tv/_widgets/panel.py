@@ -38,7 +38,7 @@ _log = logging.getLogger("napari_tv")
 class Outcome:
     layers: list[LayerData]
     parameters: dict[str, Any]
-    report: Report
+    report: Report | None
     note: str = ""
     settled: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Choices for the panel to fill in."""
@@ -109,6 +109,9 @@ class Panel(Container[Any]):
     def finished(self, outcome: Outcome) -> None:
         """Called after a solve that was not stopped."""
 
+    def polled(self) -> None:
+        """Called many times a second during a solve, and once after it."""
+
     def data_changed(self) -> None:
         """Called at the start, and when there is another image or its axes are changed."""
 
@@ -147,7 +150,9 @@ class Panel(Container[Any]):
         if self._running is None:
             return
         worker, source = self._running
-        if worker.outcome.done():
+        done = worker.outcome.done()
+        self.polled()
+        if done:
             self._timer.stop()
             self.native.destroyed.disconnect(worker.stop)
             self._running = None
@@ -157,9 +162,9 @@ class Panel(Container[Any]):
             except Exception as error:
                 self.show_error(error)
         elif worker.latest is not None and not worker.stopping:
-            done, gap = worker.latest
-            self.progress.value = round(100 * done)
-            self.status.say(f"Solving{_closeness(gap)}." if done else "Preparing…")
+            share, gap = worker.latest
+            self.progress.value = round(100 * share)
+            self.status.say(f"Solving{_closeness(gap)}." if share else "Preparing…")
 
     def _deliver(self, outcome: Outcome, source: Source, stopped: bool) -> None:
         report = outcome.report
@@ -171,11 +176,14 @@ class Panel(Container[Any]):
                 "inputs": dict(outcome.inputs),
                 "parameters": dict(outcome.parameters),
                 "axes": outcome.parameters["axes"],
-                "report": dataclasses.asdict(report),
+                "report": report and dataclasses.asdict(report),
             } | keywords.get("metadata", {})
             self._viewer.add_layer(Layer.create(data, keywords | {"metadata": metadata}, kind))
         if not stopped:
             self.finished(outcome)
+        if report is None:
+            self.status.say(f"{'Stopped. ' * stopped}{outcome.note}")
+            return
         ending = "Converged" if report.converged else "Stopped" if stopped else "Did not converge"
         cost = f"{report.iterations} iterations, {report.seconds:.2g} s, {report.backend.upper()}"
         text = f"{ending}{_closeness(report.gap)} ({cost}). {outcome.note}"

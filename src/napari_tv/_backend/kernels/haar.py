@@ -12,6 +12,8 @@ import itertools
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from ..tracing import Array, Call, Field, Grid, Kernel, Pixel
 from ..values import Value, add_up, join, maximum, stack, where
 from .operators import Formula, Image, component, norm, project
@@ -78,7 +80,7 @@ def _band_weight(band: Band, x: Pixel) -> Value:
 
 def _details(u: Image, level: int, x: Pixel) -> Value:
     each = (analyse(u, band, level)[x] * _band_weight(band, x) for band in bands(x.ndim)[1:])
-    return stack(each) * share(x)
+    return stack(each)
 
 
 def _details_adjoint(p: Image, level: int, x: Pixel) -> Value:
@@ -102,7 +104,14 @@ class HaarTv(Regulariser):
     def bound(self, grid: Grid) -> float:
         return min(grid.spacing) ** -2
 
+    def spectrum(self, waves: list[np.ndarray]) -> np.ndarray:
+        """That of the whole frame, whose low-pass band is free of charge. No spacing is below 1."""
+        return np.array(1.0)
+
     def apply(self, u: Image, v: Image, x: Pixel) -> Value:
+        return self.ascent(u, v, x) * share(x)
+
+    def ascent(self, u: Image, v: Image, x: Pixel) -> Value:
         return _details(u, 1, x)
 
     def push(self, p: Image, x: Pixel) -> Value:
@@ -136,7 +145,7 @@ class Haar(HaarTv):
     def before_push(self, grid: Grid, p: Array) -> list[Call]:
         return [haar_gather_level_2(grid, self.coarse_dual, p)]
 
-    def apply(self, u: Image, v: Image, x: Pixel) -> Value:
+    def ascent(self, u: Image, v: Image, x: Pixel) -> Value:
         return join(_details(u, 1, x), _details(self.coarse, 2, x))
 
     def push(self, p: Image, x: Pixel) -> Value:

@@ -12,7 +12,7 @@ from .regularisers import Regulariser
 @Kernel
 def ascend(x: Pixel, p: Field, u: Field, v: Field, regulariser: Regulariser, sigma: Value) -> None:
     """`p = prox_σR*(p + σK(u, v))`."""
-    p[x] = regulariser.at(x).dual_prox(p[x] + sigma * regulariser.apply(u, v, x), sigma)
+    p[x] = regulariser.at(x).dual_prox(p[x] + sigma * regulariser.ascent(u, v, x), sigma)
 
 
 @Kernel
@@ -33,10 +33,11 @@ def descend_and_extrapolate(
     data: DataTerm,
     regulariser: Regulariser,
     tau: Value,
+    theta: Value | None = None,
 ) -> None:
-    """`descend`, and `u_ahead = 2u' − u`."""
+    """`descend`, and `u_ahead = u' + θ(u' − u)`. By default `θ` is 1."""
     new = data.prox(u[x], regulariser.push(p, x), f[x], tau)
-    u_ahead[x] = new + (new - u[x])
+    u_ahead[x] = new + (new - u[x] if theta is None else theta * (new - u[x]))
     u[x] = new
 
 

@@ -60,6 +60,10 @@ class Regulariser:
         """
         return np.asarray(sum(waves))
 
+    def extra_spectrum(self, waves: list[np.ndarray]) -> np.ndarray:
+        """`KᵀK` for the part of `K` that sees `v` alone, if the cosine basis diagonalises it."""
+        raise NotImplementedError
+
     @property
     def curvature(self) -> float:
         """The largest second derivative of `R`."""
@@ -68,6 +72,10 @@ class Regulariser:
     def apply(self, u: Image, v: Image, x: Pixel) -> Value:
         """`K(u, v)`."""
         return gradient(u)[x]
+
+    def ascent(self, u: Image, v: Image, x: Pixel) -> Value:
+        """The direction in which `p` moves: `K(u, v)`, unless some pixels count for less."""
+        return self.apply(u, v, x)
 
     def push(self, p: Image, x: Pixel) -> Value:
         """The part of `−Kᵀp` that acts on `u`."""

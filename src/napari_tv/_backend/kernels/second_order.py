@@ -182,7 +182,10 @@ class InfimalConvolution(TwoOrders):
         These gains undo `KᵀK` on `v`, and make it weigh as much in `bound` as `u` does.
         """
         waves = wave_numbers(grid)
-        return invert(sum(k + self.b**2 * k * k for k in waves) / gradient_bound(grid))
+        return invert((sum(waves) + self.extra_spectrum(waves)) / gradient_bound(grid))
+
+    def extra_spectrum(self, waves: list[np.ndarray]) -> np.ndarray:
+        return np.asarray(sum((self.b * k) ** 2 for k in waves))
 
     def slope(self, v: Image, x: Pixel) -> Value:
         return gradient(component(v, 0))[x]

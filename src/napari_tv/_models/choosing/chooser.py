@@ -38,7 +38,9 @@ class Chooser:
     def energy(self) -> Energy:
         request = self._request
         noise = request.noise or self._noise()
-        candidates = [self._energy(model, noise) for model in self._models(noise)]
+        solvable = request.method.models
+        models = [model for model in self._models(noise) if model in solvable] or solvable[:1]
+        candidates = [self._energy(model, noise) for model in models]
         first = candidates[0]
         if request.weight is not None:
             return first.weighted(request.weight)

@@ -1,0 +1,146 @@
+"""All solvers on one ROF problem. It also draws the plots of `docs/solvers.md`.
+
+    python benchmarks/solvers.py [DATA]
+
+With `DATA/set12/01_cameraman.png`, Newton's steps are counted as well.
+"""
+
+import functools
+import sys
+import warnings
+from pathlib import Path
+
+import imageio.v3 as iio
+import matplotlib.pyplot as plt
+import numpy as np
+import skimage.data
+from timing import print_machine, print_table, race
+
+import napari_tv as tv
+from napari_tv._backend.cpu.runner import CpuBackend
+from napari_tv._backend.kernels.data_terms import Gaussian
+from napari_tv._backend.kernels.first_order import Huber, TotalVariation
+from napari_tv._backend.tracing import Grid
+from napari_tv._models.methods import METHODS
+from napari_tv._models.racing import Heat
+from napari_tv._solvers.problem import Problem
+
+WEIGHTS, TOLERANCES, SECONDS = (0.03, 0.1, 0.3), (1e-3, 1e-6), 6
+PICTURE = Path(__file__).parents[1] / "docs" / "images" / "convergence.png"
+CAMERA = skimage.data.camera()[::2, ::2] / 255
+F = CAMERA + np.random.default_rng(0).normal(0, 0.1, CAMERA.shape)
+
+
+def plot(reports):
+    figure, panels = plt.subplots(2, 3, figsize=(12, 7.5), sharey=True, layout="constrained")
+    for (solver, weight), report in reports.items():
+        number, points = list(METHODS).index(solver), [p for p in report.history if p.iteration]
+        style = {"color": f"C{(number - 1) % 8}" if number else "k", "label": solver, "lw": 1.3}
+        style["ls"] = "--" if METHODS[solver].newton else "-"
+        for panel, name in zip(
+            panels[:, WEIGHTS.index(weight)], ("seconds", "iteration"), strict=True
+        ):
+            panel.loglog([getattr(p, name) for p in points], [p.gap for p in points], **style)
+            panel.set(xlabel=name, title=f"weight {weight}", ylim=(1e-6, 1))
+            panel.grid(alpha=0.3)
+    for panel in panels[:, 0]:
+        panel.set_ylabel("relative gap")
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    PICTURE.parent.mkdir(exist_ok=True)
+    figure.savefig(PICTURE, dpi=85)
+
+
+def convergence():
+    reports = {
+        (solver, weight): Heat(solver, min(TOLERANCES), SECONDS).run(F, {"weight": weight}).report
+        for weight in WEIGHTS
+        for solver in METHODS
+    }
+    plot(reports)
+    rows = []
+    for solver in METHODS:
+        each = [reports[solver, weight] for weight in WEIGHTS]
+        done = (
+            f"{r.iterations} ({1e3 * r.seconds:.0f})" * r.converged or f"gap {r.gap:.0e}"
+            for r in each
+        )
+        rows.append((f"`{solver}`", *done))
+    print_table(f"Iterations (ms) to 1e-6, or the gap after {SECONDS} s", ["", *WEIGHTS], rows)
+
+
+def auto_against_the_best():
+    """A first, short run of each solver finds those that are worth timing well."""
+    f, rows = F.astype(np.float32), []
+    for tol in TOLERANCES:
+        cells = []
+        for weight in WEIGHTS:
+            solve = functools.partial(tv.denoise, f, weight, tol=tol)
+            limit = 3 * race({"auto": solve}, 3)["auto"]
+            first = {
+                name: Heat(name, tol, limit).run(f, {"weight": weight}).report for name in METHODS
+            }
+            near = [name for name, r in first.items() if r.converged and r.seconds < limit]
+            times = race({name: functools.partial(solve, solver=name) for name in near}, 25)
+            ours, best = times.pop("auto"), min(times, key=times.get)
+            cells.append(f"{1e3 * ours:.1f} ms, {ours / times[best]:.2f} of `{best}`")
+        rows.append((f"{tol:.0e}", *cells))
+    print_table("`auto` against the best of the others", ["gap", *WEIGHTS], rows)
+
+
+def differences(u):
+    return np.array([np.diff(u, axis=a, append=np.take(u, [-1], a)) for a in (0, 1)])
+
+
+def divergence(p):
+    return np.diff(p[0], axis=0, prepend=0) + np.diff(p[1], axis=1, prepend=0)
+
+
+def residual(solver, f, state, w, epsilon, c):
+    """The gradient of the energy that the method minimises; for `ng`, `|∇u| p − w∇u`."""
+    u = state.u[0]
+    g = differences(u)
+    size = np.linalg.norm(g, axis=0)
+    if solver == "ng":
+        return np.linalg.norm(size * state.p[:, 0] - w * g)
+    flux = w / (np.hypot(size, epsilon) if solver == "cgm" else np.maximum(size, epsilon))
+    if solver == "pdas":
+        flux = np.minimum(w / epsilon, (1 + c * w / np.maximum(size, epsilon)) / (c + epsilon / w))
+    return np.linalg.norm(u - f - divergence(flux * g))
+
+
+def newton_steps(solver, f, w, most, epsilon=0.1, c=100.0):
+    backend, grid = CpuBackend(2), Grid(f.shape, (1.0, 1.0))
+    regulariser = TotalVariation(w) if solver in ("cgm", "ng") else Huber(w, epsilon)
+    problem = Problem(backend, grid, backend.upload(f[None], grid, float), Gaussian(), regulariser)
+    fixed = {"cgm": {"epsilon": epsilon}, "pdas": {"penalty": c}}.get(solver, {})
+    steps = METHODS[solver].steps(problem.start(backend.copy(problem.f, grid)), True, **fixed)
+    first = residual(solver, f, next(steps), w, epsilon, c)
+    for k in range(1, most + 1):
+        if (share := residual(solver, f, steps.send(1), w, epsilon, c) / first) <= 1e-6:
+            return k
+    return f"over {most} ({share:.0e})"
+
+
+def published_table(path):
+    clean, weights = iio.imread(path), (15.0, 20.0, 50.0, 70.0)
+    f = clean + np.random.default_rng(0).normal(0, 20, clean.shape)
+    published = {
+        "cgm": "17, 16, 17, 21",
+        "hintermueller-stadler": "11, 12, 20, 20",
+        "pdas": "17, 15, 27, 37",
+        "ng": "over 250",
+    }
+    rows = []
+    for solver, theirs in published.items():
+        part = f[80:144, 96:160] if solver == "ng" else f
+        rows.append((f"`{solver}`", *(newton_steps(solver, part, w, 60) for w in weights), theirs))
+    print_table("Newton's steps to a residual of 1e-6", ["", *map(int, weights), "published"], rows)
+
+
+if __name__ == "__main__":
+    print_machine("scipy")
+    warnings.simplefilter("ignore", tv.ConvergenceWarning)
+    auto_against_the_best()
+    convergence()
+    if len(sys.argv) > 1:
+        published_table(Path(sys.argv[1], "set12", "01_cameraman.png"))

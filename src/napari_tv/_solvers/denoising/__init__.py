@@ -1,0 +1,1 @@
+"""The classical solvers for denoising, beside those of `primal_dual`."""

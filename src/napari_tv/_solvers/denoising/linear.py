@@ -1,0 +1,96 @@
+"""The linear systems of Newton's methods: by a sparse factorisation, or by conjugate gradients."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from ..._backend.kernels import linear as kernels
+from ..._backend.tracing import Grid
+from ..problem import Problem, State
+
+_MOST_ITERATIONS = 5000
+_WORK_BETWEEN_YIELDS = 30_000_000
+
+
+def factor_bytes(grid: Grid, unknowns: int, reach: int) -> int:
+    """About what a factorisation needs. Its fill grows with the plane that halves the grid."""
+    pixels, (*across, _) = math.prod(grid.shape), sorted(grid.shape)
+    thin, wide = [1, 1, *across][-2:]
+    return round(100 * pixels * thin * math.log2(2 * wide) * (unknowns * reach) ** 2)
+
+
+class LinearSolver:
+    """Fill `rhs`, and then `yield from` a solve, which leaves its result in `solution`."""
+
+    def __init__(self, problem: Problem, unknowns: int, direct: bool) -> None:
+        self._problem, self._direct = problem, direct
+        self.rhs, self.solution, *self._work = (problem.zeros(unknowns) for _ in range(5))
+
+    def solve(
+        self, system: kernels.System, accuracy: float, state: State
+    ) -> Generator[State, int, None]:
+        """To a share `accuracy` of the residual, or better. A long solve yields `state` meanwhile,
+        so that it can be stopped."""
+        if self._direct:
+            self._factorise(system)
+            return
+        every = max(_WORK_BETWEEN_YIELDS // math.prod(self.rhs.shape), 1)
+        for k in self._conjugate_gradients(system, accuracy):
+            if k % every == 0:
+                yield state
+
+    def _conjugate_gradients(
+        self, system: kernels.System, accuracy: float
+    ) -> Generator[int, None, None]:
+        backend, grid, (direction, image, jacobi) = (
+            self._problem.backend,
+            self._problem.grid,
+            self._work,
+        )
+        arrays = self.solution, self.rhs, direction, image, jacobi
+        backend.run([kernels.start_solve(grid, self.solution, direction, jacobi, system)])
+        size, first = backend.total(kernels.advance(grid, *arrays, 0.0))
+        bend, beta, left = kernels.bend(grid, image, direction, system), 0.0, first
+        for k in range(1, _MOST_ITERATIONS):
+            if not left > accuracy**2 * first:
+                break
+            backend.run([kernels.turn(grid, direction, self.rhs, jacobi, beta)])
+            (curvature,), before = backend.total(bend), size
+            if not curvature > 0:
+                break
+            size, left = backend.total(kernels.advance(grid, *arrays, size / curvature))
+            beta = size / before
+            yield k
+
+    def _factorise(self, system: kernels.System) -> None:
+        from scipy.sparse.linalg import splu
+
+        factors = splu(self._matrix(system), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        self.solution[...] = factors.solve(self.rhs.ravel()).reshape(self.rhs.shape)
+
+    def _matrix(self, system: kernels.System) -> Any:
+        """Read off the kernel, by multiplying combs whose teeth are too far apart to interact."""
+        from scipy import sparse
+
+        it, (comb, image, _), period = self._problem, self._work, 2 * system.reach + 1
+        multiply, entries = kernels.multiply(it.grid, image, comb, system), []
+        phases = (range(min(period, n)) for n in it.grid.shape)
+        for unknown, *phase in itertools.product(range(len(comb)), *phases):
+            comb[...] = 0
+            comb[unknown, *(slice(k, None, period) for k in phase)] = 1
+            it.backend.run([multiply])
+            row = np.nonzero(image)
+            tooth = (
+                at + (k - at + system.reach) % period - system.reach
+                for at, k in zip(row[1:], phase, strict=True)
+            )
+            column: tuple[Any, ...] = (unknown, *tooth)
+            places = (np.ravel_multi_index(each, comb.shape) for each in (row, column))
+            entries.append((image[row], *places))
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csc_matrix((values, (rows, columns)), (comb.size, comb.size))
