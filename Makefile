@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark system
+.PHONY: demo test lint benchmark solvers system
 
 demo: $(VENV)/.has-all system
 	$(BIN)/napari-tv demo
@@ -24,6 +24,9 @@ benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/inpainting.py $(DATA)
 	$(BIN)/python benchmarks/flow.py $(DATA)
 	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
+
+solvers: $(VENV)/.has-benchmark
+	$(BIN)/python benchmarks/solvers.py $(DATA)
 
 system:
 	@sh scripts/system-packages.sh

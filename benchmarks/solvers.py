@@ -40,7 +40,8 @@ def plot(reports):
         for panel, name in zip(
             panels[:, WEIGHTS.index(weight)], ("seconds", "iteration"), strict=True
         ):
-            panel.loglog([getattr(p, name) for p in points], [p.gap for p in points], **style)
+            least = np.minimum.accumulate([p.gap for p in points])
+            panel.loglog([getattr(p, name) for p in points], least, **style)
             panel.set(xlabel=name, title=f"weight {weight}", ylim=(1e-6, 1))
             panel.grid(alpha=0.3)
     for panel in panels[:, 0]:
@@ -57,15 +58,6 @@ def convergence():
         for solver in METHODS
     }
     plot(reports)
-    rows = []
-    for solver in METHODS:
-        each = [reports[solver, weight] for weight in WEIGHTS]
-        done = (
-            f"{r.iterations} ({1e3 * r.seconds:.0f})" * r.converged or f"gap {r.gap:.0e}"
-            for r in each
-        )
-        rows.append((f"`{solver}`", *done))
-    print_table(f"Iterations (ms) to 1e-6, or the gap after {SECONDS} s", ["", *WEIGHTS], rows)
 
 
 def auto_against_the_best():

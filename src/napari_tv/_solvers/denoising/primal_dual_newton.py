@@ -48,15 +48,16 @@ def pdas(state: State, direct: bool, penalty: float | None = None) -> Steps[Stat
         ½ Σ (f + div p)² + (ε/2w) Σ |p|² + (c/2) Σ max(0, |p| − w)².
 
     Unless it is given, the `penalty` `c` rises as the gap falls. Plain steps cycle once `ε` is
-    small. So the active set is read from `p + ∇u` and not from `p` alone, and the Hessian gets a
-    damping that vanishes with the gap.
+    small. So the active set is read from `p + ∇u` and not from `p` alone, and while `c` rises,
+    the Hessian gets a damping that vanishes with the gap.
     """
     it, u, new = state.problem, state.u, _Newton(state, direct)
     p, w, c = it.backend.copy(state.p, it.grid), it.regulariser.weight, 1.0
     while True:
         yield state
         c = penalty or min(max(c, 10 / math.sqrt(state.measure.gap + LEAST_EPSILON)), c / _FALL)
-        numbers = w, new.epsilon(state), c, 0.2 * math.sqrt(_gap_at_a_pixel(state)) / w
+        damping = 0.0 if penalty else 0.2 * math.sqrt(_gap_at_a_pixel(state)) / w
+        numbers = w, new.epsilon(state), c, damping
         tie = kernels.penalty_tie(it.grid, new.p0, new.c, u, p, *numbers)
         yield from new.solve(tie, state)
         new.move(
