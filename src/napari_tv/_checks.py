@@ -1,15 +1,21 @@
-"""Checks of arguments. Each error names the argument, its value and what would be right."""
+"""Checks and warnings. Each error names the argument, its value and what would be right."""
 
 from __future__ import annotations
 
+import contextlib
+import inspect
 import math
 import numbers
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterator
+from contextvars import ContextVar
 from typing import Any, Literal
 
 import numpy as np
 
 Sign = Literal["any", "not negative", "positive"]
+
+_QUIET = ContextVar("quiet", default=False)
 
 
 def choice(name: str, value: object, known: Collection[str]) -> str:
@@ -60,3 +66,27 @@ def count(name: str, value: object, least: int) -> int:
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
     return int(value)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called into the package."""
+    if is_quiet():
+        return
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("napari_tv."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For a call that the package makes itself. Unlike a filter, it holds for one thread."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def is_quiet() -> bool:
+    return _QUIET.get()

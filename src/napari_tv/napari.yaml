@@ -69,6 +69,13 @@ contributions:
     - id: napari-tv.time_lapse
       title: Swirling nuclei
       python_name: napari_tv._widgets.samples:time_lapse
+    - id: napari-tv.read
+      title: Open with axes and voxel size
+      python_name: napari_tv._widgets.files:get_reader
+  readers:
+    - command: napari-tv.read
+      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.zarr"]
+      accepts_directories: true
   widgets:
     - command: napari-tv.denoise
       display_name: Denoise

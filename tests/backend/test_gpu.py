@@ -6,6 +6,7 @@ is covered at once, and a kernel that no case reaches fails `test_every_kernel_i
 
 import functools
 import importlib
+import inspect
 import itertools
 import logging
 import pkgutil
@@ -150,7 +151,9 @@ def test_the_cuda_text_agrees_with_numba(cupy, case):
 
 def test_every_solving_function_has_cases():
     public = [getattr(tv, name) for name in tv.__all__]
-    solving = {f for f in public if "backend" in (getattr(f, "__kwdefaults__", None) or ())}
+    solving = {
+        f for f in public if "backend" in (getattr(inspect.unwrap(f), "__kwdefaults__", None) or ())
+    }
     assert solving == {case.func for case in CASES.values()}
 
 

@@ -61,7 +61,8 @@ def test_other_channels_move_with_the_registered_one_on_to_an_image():
 def test_a_blank_frame_is_left_alone_and_does_not_lose_the_drift():
     movie = DRIFT.copy()
     movie[3] = 0
-    result = tv.stabilize(da.from_array(movie))
+    with pytest.warns(UserWarning, match="cannot be tiled"):
+        result = tv.stabilize(da.from_array(movie))
     assert not np.asarray(result.image[3]).any()
     assert np.median(np.asarray(result.flow[5, 1])) == pytest.approx(-40, abs=0.1)
 

@@ -64,6 +64,7 @@ def test_the_region_follows_the_camera(viewer, open_panel, run):
     panel = open_panel("Compare")
     panel.region.value, panel.solvers.value, panel.add_layers.value = "view", ["auto"], True
     viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 300, 100), 20
+    size = np.divide(viewer.canvas.size, 20)
     (layer,) = run(panel)
     np.testing.assert_allclose(layer.extent.world.mean(axis=0), (300, 100), atol=1)
-    np.testing.assert_allclose(layer.data.shape, np.divide(viewer.canvas.size, 20), atol=4)
+    np.testing.assert_allclose(layer.data.shape, size, atol=4)

@@ -75,7 +75,10 @@ def test_each_kind_of_layer_is_solved_at_full_resolution(viewer, panel, run, kin
     viewer.add_image(wrap(f), **keywords)
     panel.weight.value = "1e-5"
     (layer,) = run(panel)
-    np.testing.assert_array_equal(layer.data, tv.denoise(f, 1e-5).image)
+    assert layer.multiscale == ("multiscale" in kind)
+    finest = layer.data[0] if layer.multiscale else layer.data
+    assert isinstance(finest, da.Array) == (kind != "plain")
+    np.testing.assert_array_equal(finest, tv.denoise(f, 1e-5).image)
 
 
 @pytest.mark.parametrize(

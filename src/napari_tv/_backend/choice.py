@@ -26,16 +26,25 @@ def open_backend(name: str, workers: int | None, work_bytes: int) -> Backend:
                 return backend
             reason = f"the solve needs {work_bytes / 1e9:.3g} GB and the GPU has {free / 1e9:.3g}"
             if name == "gpu":
-                raise MemoryError(f"{reason}. Use backend='cpu', or solve overlapping tiles.")
+                raise MemoryError(f"{reason}. Use backend='cpu'.")
         if name == "gpu":
             raise ValueError(f"backend='gpu' cannot be used: {reason}. Use 'cpu' or 'auto'.")
         _log.info("Using the CPU: %s.", reason)
     from .cpu.runner import CpuBackend  # Numba is slow to import
 
-    return CpuBackend(workers or _usable_cores())
+    return CpuBackend(workers or usable_cores())
 
 
-def _usable_cores() -> int:
+def gpu_room(name: str) -> int | None:
+    """The free bytes on the GPU, if that is what this backend would use."""
+    if name == "cpu" or why_unusable() is not None:
+        return None
+    import cupy
+
+    return GpuBackend(cupy).free_bytes()
+
+
+def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):  # respects a cluster job's share of the machine
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

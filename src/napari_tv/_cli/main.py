@@ -6,16 +6,29 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+from .commands import add_task, fail
+from .solving import public
+from .tasks import TASKS
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"token_normalize_func": lambda name: name.replace("_", "-")},
+)
 
 
 @app.callback()
 def main() -> None:
     """Total variation image processing."""
+
+
+for _task in TASKS:
+    add_task(app, _task, public(_task))
 
 
 @app.command()
@@ -29,9 +42,9 @@ def demo(
     With no display it runs on a virtual screen and saves napari-tv-demo.png.
     """
     if importlib.util.find_spec("napari") is None:
-        _fail("the demo needs napari and Qt: install this package with its extra, '.[all]'")
+        fail("the demo needs napari and Qt: install this package with its extra, '.[all]'")
     if screenshot is not None and not screenshot.parent.is_dir():
-        _fail(f"cannot save the screenshot: there is no folder {screenshot.parent}")
+        fail(f"cannot save the screenshot: there is no folder {screenshot.parent}")
     if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
         raise typer.Exit(_on_virtual_screen(screenshot or Path("napari-tv-demo.png")))
     from .._widgets.demo import show_demo
@@ -43,12 +56,7 @@ def demo(
 
 def _on_virtual_screen(screenshot: Path) -> int:
     if shutil.which("xvfb-run") is None:
-        _fail("there is no display, and no xvfb-run to make one: install xvfb and xauth")
+        fail("there is no display, and no xvfb-run to make one: install xvfb and xauth")
     screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24"]
     command = [sys.executable, "-m", "napari_tv", "demo", "--screenshot", str(screenshot)]
     return subprocess.call(screen + command, env=os.environ | {"QT_QPA_PLATFORM": "xcb"})
-
-
-def _fail(message: str) -> NoReturn:
-    typer.echo(f"napari-tv: {message}", err=True)
-    raise typer.Exit(1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -12,13 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _checks
 from .._solvers.monitor import Monitor, Progress
 from .._solvers.report import Report
 from .._stacks.job import Job, open_job
 from .._stacks.output import Output
 from .._stacks.stack import PerChannel, Stack, collapse
+from .._tiles.dispatch import in_tiles
 from .choosing.chooser import Chooser
 from .energy import Energy
+from .recipes import Denoising
 from .request import Request, read_requests
 from .restore import restore
 
@@ -40,6 +42,7 @@ class ImageResult:
     report: Report
 
 
+@in_tiles(Denoising())
 def denoise(
     image: ArrayLike,
     weight: PerChannel[float] | None = None,
@@ -177,7 +180,7 @@ def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> tuple[Any,
                 too_low[energy.noise] += below
     for noise, count in too_low.items():
         if count:
-            warnings.warn(f"{count} values lie below the offset{_TOO_LOW[noise]}", stacklevel=3)
+            _checks.warn(f"{count} values lie below the offset{_TOO_LOW[noise]}")
     names = [field.name for field in dataclasses.fields(Energy)]
     used = {name: collapse(getattr(energy, name) for energy in energies) for name in names}
     parameters = {name: value for name, value in used.items() if value is not None}

@@ -19,6 +19,7 @@ from .._stacks.job import Job, open_job
 from .._stacks.output import Output
 from .._stacks.sampling import sample
 from .._stacks.stack import PerChannel, Stack, collapse
+from .._tiles.dispatch import never_in_tiles
 from .choosing.jumps import jump_weight
 
 LIFT_SOLVERS = {"lagrange": lagrange, "dykstra": dykstra}
@@ -39,6 +40,7 @@ class LiftResult:
     report: Report
 
 
+@never_in_tiles
 def lift(
     image: ArrayLike,
     weight: PerChannel[float] | None = None,

@@ -21,6 +21,7 @@ from .._stacks.job import Job, open_job
 from .._stacks.output import Output
 from .._stacks.sampling import sample
 from .._stacks.stack import PerChannel, Stack, collapse
+from .._tiles.dispatch import never_in_tiles
 from .choosing.jumps import jump_weight
 from .regions import absorb_strays, region_means, regions, steps_along
 
@@ -54,6 +55,7 @@ class MumfordShahResult:
     report: Report
 
 
+@never_in_tiles
 def mumford_shah(
     image: ArrayLike,
     weight: PerChannel[float] | None = None,

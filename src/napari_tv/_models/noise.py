@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from .._stacks.memory import require_memory
+from .._stacks.arrays import is_lazy, unwrapped
 from .._stacks.sampling import sample
 from .._stacks.stack import Stack
+from .._tiles.inputs import Input, sampled
 from .choosing.noise_profile import measure_noise
 
 
@@ -52,7 +53,9 @@ def estimate_noise(image: ArrayLike, *, axes: str | None = None) -> NoiseEstimat
     4
     """
     stack = Stack(image, axes, None)
-    require_memory(stack.unread_bytes, stack.shape)
+    if is_lazy(image):
+        samples, axes = sampled({"image": Input(unwrapped(image))}, stack.axes, [])
+        stack = Stack(samples["image"], axes, None)
     stack.require_data()
     profiles = [measure_noise(sample(stack, channel)) for channel in range(stack.channels)]
     columns = zip(*((n.sigma, n.gain, n.offset, n.correlation) for n in profiles), strict=True)

@@ -17,6 +17,7 @@ from .._stacks.axes import SPACE, parse_axes
 from .._stacks.job import open_job
 from .._stacks.memory import require_memory
 from .._stacks.stack import PerChannel, Stack
+from .._tiles.dispatch import never_in_tiles
 from .denoise import ImageResult, denoise_stack
 from .request import read_requests
 
@@ -26,6 +27,7 @@ TENSOR_MODELS = {"component": "tv", "infconv": "infconv", "operator": "operator"
 _ASYMMETRY = 1e-3  # as a share of the largest entry: more is not rounding
 
 
+@never_in_tiles
 def denoise_tensors(
     field: ArrayLike,
     weight: PerChannel[float] | None = None,

@@ -13,22 +13,24 @@ from .. import _checks
 from .._solvers.blocks import BlockProblem
 from .._solvers.monitor import Monitor, Progress, Run
 from .._solvers.primal_dual import pdhg
+from .._stacks.factors import read_factors
 from .._stacks.frame import Frame
 from .._stacks.job import Job, open_job
 from .._stacks.output import Output
 from .._stacks.resampling import block_means, enlarged
 from .._stacks.stack import PerChannel, Stack
+from .._tiles.dispatch import in_tiles
 from .choosing.chooser import Chooser
 from .denoise import ImageResult
 from .energy import Energy
 from .posing import Posing
+from .recipes import Zooming
 from .regularising import REGULARISERS, fields, parameters_of, read_energies, with_epsilon
 from .request import Request
 from .slopes import mean_slope
 
-MOST_FACTOR = 64  # kernels are compiled for the factor
 
-
+@in_tiles(Zooming())
 def zoom(
     image: ArrayLike,
     factor: int | Iterable[int] | str,
@@ -98,25 +100,6 @@ def zoom(
                 output[index] = _solve(fine.frame(index), along, sampling, energy, job, run)
     parameters = parameters_of(energies) | {"sampling": sampling}
     return ImageResult(output.result(), parameters, monitor.report(job.backend.name))
-
-
-def read_factors(factor: object, stack: Stack) -> dict[str, int]:
-    """By the letter of each spatial axis. A factor of 1 may be given for each other axis."""
-    if isinstance(factor, str):
-        _checks.choice("factor", factor, ["isotropic"])
-        factor = [round(size) for size in stack.voxel.values()]
-    given = list(factor) if np.iterable(factor) else [factor] * len(stack.voxel)
-    whole = [int(k) if isinstance(k, float) and k.is_integer() else k for k in given]
-    counts = [_checks.count("factor", k, 1) for k in whole]
-    letters = stack.axes if len(counts) == len(stack.axes) else list(stack.voxel)
-    pairs = list(zip(letters, counts, strict=False))
-    if len(counts) != len(letters) or any(k > 1 and a not in stack.voxel for a, k in pairs):
-        raise ValueError(
-            f"factor={factor!r} must be one number, or one for each of {', '.join(stack.voxel)}"
-        )
-    if max(counts) > MOST_FACTOR:
-        raise ValueError(f"factor={factor!r} is too large: the most is {MOST_FACTOR}")
-    return {letter: k for letter, k in pairs if letter in stack.voxel}
 
 
 def _solve(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Protocol, TypeAlias
 
@@ -101,7 +100,7 @@ class Monitor:
             gap = math.fsum(f.energy * g for f, g in zip(finals, gaps, strict=True)) / energy
         converged = self._worst[0] <= self.tol
         if warn and not converged and self.tol > 0 and not self.stopped:
-            warnings.warn(self._shortfall(*self._worst), ConvergenceWarning, stacklevel=3)
+            _checks.warn(self._shortfall(*self._worst), ConvergenceWarning)
         self._told = -math.inf
         self._tell(1.0, gap)
         iterations = max(final.iteration for final in finals)

@@ -40,6 +40,9 @@ class Report:
         The time of the whole call, with any choosing and compiling.
     history
         Every measurement that was made.
+    tiles
+        Their number, or 0 if the data was solved whole. Tiles give no `energy` (NaN), `gap` or
+        `history`; and until a lazy result is computed, it has 0 `iterations` and has not converged.
     """
 
     iterations: int
@@ -49,3 +52,4 @@ class Report:
     backend: str
     seconds: float
     history: tuple[Checkpoint, ...] = field(repr=False)
+    tiles: int = 0

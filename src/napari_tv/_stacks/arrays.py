@@ -24,6 +24,8 @@ def inspect_array(name: str, data: Any) -> Any:
         raise TypeError(f"{name} must be an array of numbers, not of {data.dtype}")
     if not data.shape:
         raise ValueError(f"{name} is a single number; it needs at least one axis")
+    if np.isnan(sum(data.shape)):
+        raise ValueError(f"{name} has chunks of unknown size: call its compute_chunk_sizes()")
     if 0 in data.shape:
         raise ValueError(f"{name} is empty: its shape is {tuple(data.shape)}")
     return data
@@ -33,15 +35,41 @@ def result_dtype(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize == 8 else np.float32)
 
 
+def is_lazy(data: Any) -> bool:
+    """Whether it lies in chunks that are read on demand, as dask's and zarr's arrays do."""
+    return getattr(data, "chunks", None) is not None
+
+
+def is_dask(data: Any) -> bool:
+    return isinstance(data, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def as_dask(data: Any) -> Any:
+    import dask.array as da
+
+    data = unwrapped(data)
+    chunks = getattr(data, "chunks", None) or "auto"
+    return data if is_dask(data) else da.from_array(data, chunks, name=False)
+
+
+def unwrapped(data: Any) -> Any:
+    """The dask array inside one of xarray's."""
+    return data.data if is_lazy(data) and is_dask(getattr(data, "data", None)) else data
+
+
 def to_numpy(data: Any) -> np.ndarray:
     """The data in main memory. A masked array stays one."""
+    if is_dask(data):
+        data = data.compute()
     if _on_gpu(data):
         return np.asarray(data.get())
     return data if np.ma.isMaskedArray(data) else np.asarray(data)
 
 
 def like(source: Any, result: np.ndarray) -> Any:
-    """`result` on the GPU if `source` was."""
+    """`result` on the GPU if `source` was, and as a dask array if that was lazy."""
+    if is_lazy(source):
+        return as_dask(result)
     return sys.modules["cupy"].asarray(result) if _on_gpu(source) else result
 
 

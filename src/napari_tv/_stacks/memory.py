@@ -18,8 +18,7 @@ def require_memory(needed: int, shape: tuple[int, ...]) -> None:
     if not fits(needed):
         raise MemoryError(
             f"An image of shape {shape} needs {format_bytes(needed)} of memory, and "
-            f"{format_bytes(available_bytes())} is free. Crop it, or solve it in overlapping "
-            "tiles with one fixed weight, for example with dask.array.map_overlap."
+            f"{format_bytes(available_bytes())} is free."
         )
 
 

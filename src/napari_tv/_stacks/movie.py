@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import inspect_array
+from .arrays import as_dask, inspect_array, is_lazy
 from .axes import SPACE, parse_axes
 from .output import Output
 from .stack import Stack
@@ -39,6 +39,12 @@ class Movie:
 
     def __iter__(self) -> Iterator[Stack]:
         return map(self.__getitem__, range(len(self)))
+
+    def pairs(self) -> tuple[Any, Any]:
+        """All frames but the last, and all but the first, unread."""
+        source = as_dask(self._source) if is_lazy(self._source) else self._source
+        before = [slice(None)] * self.time
+        return source[*before, :-1], source[*before, 1:]
 
     def in_order(self, output: Output) -> Any:
         """The result of an output with an entry for each time point, on the movie's own axes."""

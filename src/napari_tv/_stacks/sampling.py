@@ -22,7 +22,7 @@ def sample(stack: Stack, channel: int, pixels: int = _PIXELS) -> list[Frame]:
         return [frame for frame in frames if not frame.flat]
     shape = crop_shape(space, pixels // _CROPS)
     room = np.array([*others, *(n - size + 1 for n, size in zip(space, shape, strict=True))])
-    corners = dict.fromkeys(map(tuple, (_spread_points(len(room)) * room).astype(int).tolist()))
+    corners = dict.fromkeys(map(tuple, (spread_points(len(room)) * room).astype(int).tolist()))
     crops: list[Frame] = []
     for corner in corners:
         window = [slice(at, at + n) for at, n in zip(corner[len(others) :], shape, strict=True)]
@@ -43,7 +43,7 @@ def crop_shape(space: tuple[int, ...], pixels: int) -> list[int]:
     return shape
 
 
-def _spread_points(ndim: int) -> np.ndarray:
+def spread_points(ndim: int) -> np.ndarray:
     """Points in the unit cube, of which any first few lie evenly: a Kronecker sequence."""
     ratio = 2.0
     for _ in range(30):  # the generalised golden ratio: r ** (ndim + 1) = r + 1

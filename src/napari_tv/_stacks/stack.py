@@ -83,8 +83,11 @@ class Stack:
         """One channel, without the C axis."""
         if "C" not in self.axes:
             return self
-        one = self._source[*[slice(None)] * self.axes.index("C"), c]
-        return Stack(one, self.axes.replace("C", ""), self.voxel.values(), self.name)
+        source = self._source[*[slice(None)] * self.axes.index("C"), c]
+        one = Stack(source, self.axes.replace("C", ""), self.voxel.values(), self.name)
+        if "arranged" in vars(self):  # it may have been masked
+            one.arranged = self.arranged[c : c + 1]
+        return one
 
     @property
     def whole_numbers(self) -> bool:
@@ -115,6 +118,12 @@ class Stack:
             )
         return values
 
+    def span(self, channel: int) -> float:
+        """From a channel's least known value to its greatest."""
+        frames = (self.frame((channel, *index)) for index in np.ndindex(self.frames_shape[1:]))
+        ends = [end for frame in frames for end in (frame.low, frame.high) if not math.isnan(end)]
+        return max(ends, default=0.0) - min(ends, default=0.0)
+
     def complete(self, channel: int) -> bool:
         """Whether no value is missing in any of the channel's frames that need solving."""
         if self.arranged.dtype.kind != "f" and not np.ma.isMaskedArray(self.arranged):
@@ -133,20 +142,20 @@ class Stack:
         return padded.transpose(*range(lead), *(lead + k for k in self._order))
 
     def companion(self, name: str, array: np.ndarray) -> np.ndarray:
-        """An arranged view of an array that marks the image's pixels, such as a mask.
+        """An arranged view of an array that marks the image's pixels, such as a mask."""
+        widened = np.expand_dims(array, self.absent_axes(name, array.shape))
+        return self.arrange(np.broadcast_to(widened, self.shape))
 
-        It has the image's axes, or those but for `S`, or for `S` and `C`, or only the spatial ones.
-        """
+    def absent_axes(self, name: str, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Those that a companion lacks: none, `S`, `S` and `C`, or all but the spatial ones."""
         shapes = []
         for dropped in ("", "S", "SC", set(self.axes) - set(SPACE)):
             absent = tuple(k for k, letter in enumerate(self.axes) if letter in dropped)
             shapes.append(tuple(n for k, n in enumerate(self.shape) if k not in absent))
-            if array.shape == shapes[-1]:
-                return self.arrange(np.broadcast_to(np.expand_dims(array, absent), self.shape))
+            if shape == shapes[-1]:
+                return absent
         wanted = " or ".join(map(str, dict.fromkeys(shapes)))
-        raise ValueError(
-            f"{name} has the shape {array.shape}, but must match {self.name}: {wanted}"
-        )
+        raise ValueError(f"{name} has the shape {shape}, but must match {self.name}: {wanted}")
 
     def without(self, mask: np.ndarray) -> Stack:
         """A stack whose data is missing where the `companion` mask is true."""

@@ -13,6 +13,7 @@ from .._models.deconvolution.deconvolve import deconvolve
 from .._models.regularising import REGULARISERS
 from .fields import Choice, NumberField, StrengthSlider, format_numbers
 from .layers import Source
+from .lazy import glimpse
 from .models import named
 from .panel import Outcome, Panel, Work
 from .psf_editor import Maker, PsfEditor
@@ -108,8 +109,7 @@ def _work(
     data, looks, kind = source.image_layer(result.image, "deconvolved")
     looks["metadata"] = {"psf": psfs}
     if not looks["rgb"]:  # the light is gathered into brighter spots, and the background is gone
-        some = data.ravel()[:: 1 + data.size // 1_000_000]
-        low, high = np.quantile(np.nan_to_num(some), [0.001, 0.999])
+        low, high = np.quantile(glimpse(result.image), [0.001, 0.999])
         looks["contrast_limits"] = (low, high) if low < high else None
     used = {name: format_numbers(result.parameters[name]) for name in ("weight", "background")}
     note = f"Weight {used['weight']}; background {used['background']}."

@@ -116,7 +116,7 @@ def _work(
     result = denoise(source.data, progress=progress, **keywords)
     layers = [source.image_layer(result.image, "denoised")]
     if add_noise:
-        removed = np.subtract(np.asarray(source.data), result.image, dtype=result.image.dtype)
+        removed = source.array.astype(result.image.dtype) - result.image
         layers.append(source.signed_layer(removed, "removed noise"))
     settled = _settled(result.parameters | settled)
     return Outcome(layers, keywords | result.parameters, result.report, settled=settled)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from skimage.color import hsv2rgb
 
+from .._stacks.arrays import is_dask
 from .._stacks.axes import SPACE
+from .._tiles.running import Runner
 from .layers import LayerData, Source
+from .lazy import glimpse
 
 _ARROWS_ACROSS = 32
 _MOST_ARROWS = 200_000
@@ -21,26 +24,26 @@ _SLOW = 0.05  # of the fastest: a shorter arrow would be a speck
 class Field:
     """A flow in pixels, of shape `(components, ...)`, on the source's `axes` but for S."""
 
-    flow: np.ndarray
+    flow: Any
     axes: str
     spacing: tuple[float, ...]
 
-    def speed(self, some: tuple[Any, ...] = ()) -> np.ndarray:
+    def speed(self) -> Any:
         """In the unit of the spacing, for each frame."""
         squares = (
-            np.square(along[some] * np.float32(h))
+            np.square(along * np.float32(h))
             for along, h in zip(self.flow, self.spacing, strict=True)
         )
-        return np.asarray(np.sqrt(sum(squares)))
+        return np.sqrt(sum(squares))
 
     def speed_layer(self, source: Source) -> LayerData:
         speed = self.speed()
-        top = float(np.quantile(speed.ravel()[:: 1 + speed.size // 1_000_000], 0.995)) or 1.0
+        top = float(np.quantile(glimpse(speed), 0.995)) or 1.0
         return source.grey_layer(
             speed, self.axes, "speed", colormap="magma", contrast_limits=(0, top)
         )
 
-    def arrow_layer(self, source: Source, colour_by: str, every: int) -> LayerData:
+    def arrow_layer(self, source: Source, colour_by: str, every: int, progress: Any) -> LayerData:
         """Arrows are in pixels, like the flow, and the layer's scale makes them right in the world.
 
         Its `length` magnifies them to fill the space between them.
@@ -52,12 +55,15 @@ class Field:
             slice(min(step, n) // 2, None, step)
             for step, n in zip(strides, self.flow.shape[1:], strict=True)
         )
-        speed = self.speed(some)
+        sparse = self.flow[:, *some]
+        if is_dask(sparse):  # a Vectors layer cannot be lazy
+            (sparse,) = Runner(lambda done: progress(done, None))(sparse)
+        speed = replace(self, flow=sparse).speed()
         fast = float(np.quantile(speed, 0.98)) or float(speed.max()) or 1.0
         shown = speed > _SLOW * fast
         arrows = np.zeros((int(shown.sum()), 2, len(letters)), np.float32)
         arrows[:, 0] = np.argwhere(shown) * strides + [each.start for each in some]
-        arrows[:, 1, space] = self.flow[:, *some][:, shown].T
+        arrows[:, 1, space] = sparse[:, shown].T
         speed = speed[shown]
         looks: dict[str, Any] = {
             "features": {"speed": speed},

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from .._models.inpainting.inpaint import inpaint
 from .._models.regularising import REGULARISERS
+from .._stacks.arrays import as_dask, is_lazy
 from .._stacks.axes import SPACE
 from .fields import Choice, LayerChoice, NumberField
 from .layers import Source
@@ -82,7 +83,7 @@ class InpaintPanel(Panel):
             level = self.level.number() if kind in _COMPARISONS else None
             if isinstance(level, tuple):
                 raise ValueError("Value must be one number.")
-            find = functools.partial(_by_value, source.data, kind, level)
+            find = functools.partial(_by_value, source.array, kind, level)
         keywords = {"weight": self.weight.number(), "model": self.model.value, "axes": axes}
         return functools.partial(_work, keywords | shared, find, self.grow.value, inputs)
 
@@ -91,14 +92,17 @@ class InpaintPanel(Panel):
         self.level.visible = self.missing.value in _COMPARISONS
 
 
-def _by_value(data: Any, kind: str, level: float | None) -> np.ndarray:
-    values = np.asarray(data)
+def _by_value(values: Any, kind: str, level: float | None) -> Any:
+    """For a NumPy or a dask array."""
     bad = ~np.isfinite(values)
-    if kind in _COMPARISONS and not bad.all():
+    if kind in _COMPARISONS:
         if level is None:
-            level = (np.max if kind == "above" else np.min)(values[~bad])
-        bad |= _COMPARISONS[kind](values, level)
-    return np.asarray(bad)
+            pick, never = (np.max, -np.inf) if kind == "above" else (np.min, np.inf)
+            level = float(
+                pick(np.where(bad, never, values) if values.dtype.kind == "f" else values)
+            )
+        bad = bad | _COMPARISONS[kind](values, level)
+    return bad
 
 
 def _work(
@@ -109,14 +113,16 @@ def _work(
     source: Source,
     progress: Any,
 ) -> Outcome:
-    mask, shape = find(), source.data.shape
+    mask, shape, lazy = find(), source.data.shape, is_lazy(source.data)
     mask = np.broadcast_to(mask[..., None] if mask.ndim < len(shape) else mask, shape)
     if grow:
         reach = [grow * (letter in SPACE[1:]) for letter in keywords["axes"]]
-        mask = ndimage.maximum_filter(mask, 2 * np.array(reach) + 1)
-    if not mask.any() and np.isfinite(source.data).all():
+        widen = functools.partial(ndimage.maximum_filter, size=2 * np.array(reach) + 1)
+        mask = as_dask(mask).map_overlap(widen, tuple(reach), "none") if lazy else widen(mask)
+    if not lazy and not mask.any() and np.isfinite(source.data).all():
         raise ValueError("No pixel is marked as bad, so there is nothing to fill.")
     result = inpaint(source.data, mask, progress=progress, **keywords)
     layers = [source.image_layer(result.image, "inpainted")]
-    note = f"{100 * mask.mean():.2g} % was filled, by {result.parameters['model']}."
+    share = "It is filled" if lazy else f"{100 * mask.mean():.2g} % was filled,"
+    note = f"{share} by {result.parameters['model']}."
     return Outcome(layers, keywords | result.parameters, result.report, note, inputs=inputs)

@@ -11,6 +11,9 @@ import numpy as np
 from napari.layers import Image, Layer
 from numpy.typing import ArrayLike
 
+from .._stacks.arrays import as_dask, is_lazy, to_numpy
+from .lazy import glimpse, pyramid
+
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 """The data, keywords and type of a layer to be made."""
 
@@ -102,11 +105,20 @@ class Source:
     data: Any
     geometry: dict[str, Any]
     looks: dict[str, Any]
+    levels: tuple[Any, ...] = ()
+    """All of a multiscale layer's."""
 
     @classmethod
     def of(cls, layer: Image) -> Source:
         looks = {name: copy.copy(getattr(layer, name)) for name in _LOOKS}
-        return cls(layer.name, full_data(layer), geometry_of(layer), looks)
+        data, levels = full_data(layer), tuple(layer.data) if layer.multiscale else ()
+        data = as_dask(data) if levels and not is_lazy(data) else data
+        return cls(layer.name, data, geometry_of(layer), looks, levels)
+
+    @property
+    def array(self) -> Any:
+        """The data, with NumPy's operators."""
+        return as_dask(self.data) if is_lazy(self.data) else np.asanyarray(self.data)
 
     @property
     def ndim(self) -> int:
@@ -136,19 +148,28 @@ class Source:
 
     def cropped(self, region: tuple[slice, ...]) -> Source:
         """A part, read into memory, that lies where it did."""
-        part = replace(self, data=np.asanyarray(self.data[region]))
+        part = replace(self, data=to_numpy(self.data[region]), levels=())
         return part.moved([each.start for each in region])
 
     def image_layer(self, data: Any, suffix: str) -> LayerData:
         """An image on the same pixels, displayed in the same way."""
-        return data, {"name": f"{self.name} {suffix}", **self.geometry, **self.looks}, "image"
+        keywords = {"name": f"{self.name} {suffix}", **self.geometry, **self.looks}
+        return self._scaled(data, self.looks["rgb"], stand_in=True), keywords, "image"
+
+    def _scaled(self, data: Any, rgb: bool = False, *, stand_in: bool = False) -> Any:
+        """A lazy result of a multiscale layer is multiscale too."""
+        if len(self.levels) < 2 or not is_lazy(data):
+            return data
+        grey = self.looks["rgb"] and not rgb
+        levels = [as_dask(level)[..., 0] if grey else level for level in self.levels]
+        return pyramid(data, levels, rgb, stand_in)
 
     def signed_layer(self, data: np.ndarray, suffix: str) -> LayerData:
         """A difference of images on the same pixels, with zero in mid grey."""
         if self.looks["rgb"]:
             data = data[..., :3]  # an alpha of zero would hide it
-        some = np.abs(data.flat[:: 1 + data.size // 1_000_000])
-        limit = float(np.quantile(np.nan_to_num(some), 0.995)) or 1.0
+        limit = float(np.quantile(np.abs(glimpse(data)), 0.995)) or 1.0
+        data = self._scaled(data, self.looks["rgb"])
         looks = {"contrast_limits": (-limit, limit), "rgb": self.looks["rgb"]}
         return data, {"name": f"{self.name} {suffix}", **self.geometry, **looks}, "image"
 
@@ -182,4 +203,4 @@ class Source:
         if kind == "image":
             looks["rgb"] = False
         keywords = {"name": f"{self.name} {suffix}", "metadata": {"axes": axes}}
-        return data, keywords | geometry | looks, kind
+        return self._scaled(data), keywords | geometry | looks, kind

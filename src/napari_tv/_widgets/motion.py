@@ -126,11 +126,11 @@ def _flow(
     )
     layers = []
     if "registered" in wanted:
-        later = moving.data if moving else np.delete(source.data, 0, axes.index("T"))
+        later = moving.data if moving else source.array[*[slice(None)] * axes.index("T"), 1:]
         layers.append(source.image_layer(warp(later, field.flow, axes=axes), "registered"))
     if "speed" in wanted:
         layers.append(field.speed_layer(source))
-    layers.append(field.arrow_layer(source, *arrows))
+    layers.append(field.arrow_layer(source, *arrows, progress))
     note = f"Arrows are drawn {layers[-1][1]['length']:g} times as long as the motion."
     names = {"moving": moving.name} if moving else {}
     parameters = keywords | result.parameters

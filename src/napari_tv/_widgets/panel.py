@@ -6,18 +6,23 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QFileDialog
 
 from .._solvers.monitor import Progress
 from .._solvers.report import Report
+from .._stacks.arrays import is_lazy
+from .._tiles.running import PendingReport
+from . import files
 from .axes_editor import AxesEditor
 from .fields import Choice, Form, LayerChoice, Message, NumberField, Row
-from .layers import LayerData, Source
+from .layers import LayerData, Source, full_data
 from .worker import Worker
 
 METADATA_VERSION = 1
@@ -67,7 +72,8 @@ class Panel(Container[Any]):
     ) -> None:
         self._viewer, self._function = viewer, function
         self._watched: Image | None = None
-        self._running: tuple[Worker, Source] | None = None
+        self._running: tuple[Worker, str] | None = None
+        self._lazy: Layer | None = None
 
         self.source = LayerChoice(viewer, Image, label="Image", tooltip="The layer to work on.")
         self.axes = AxesEditor() if axes is None else axes
@@ -79,6 +85,9 @@ class Panel(Container[Any]):
         self.backend = Choice(_BACKENDS, label="Compute on")
         self.run_button = PushButton(text="Run")
         self.stop_button = PushButton(text="Stop", tooltip="End now and keep the result so far.")
+        self.save_button = PushButton(
+            text="Save to OME-Zarr…", tooltip="Solve all of the lazy result, and write it to disk."
+        )
         self.progress = ProgressBar(value=0, max=100)
         self.status = Message()
         sections = [
@@ -87,12 +96,15 @@ class Panel(Container[Any]):
             Form([*controls, self.tol, self.backend]),
             Row([self.run_button, self.stop_button]),
         ]
-        super().__init__(widgets=[*sections, self.progress, self.status], labels=False)
+        super().__init__(
+            widgets=[*sections, self.save_button, self.progress, self.status], labels=False
+        )
 
         self.min_width = 50 * self.native.fontMetrics().averageCharWidth()
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self.run_button.clicked.connect(self.run)
+        self.save_button.clicked.connect(self._ask_to_save)
         self.stop_button.clicked.connect(self.stop)
         if (active := viewer.layers.selection.active) in self.source.choices:
             self.source.value = active
@@ -134,10 +146,27 @@ class Panel(Container[Any]):
         except ValueError as error:
             self.show_error(error)
             return
-        worker = Worker(functools.partial(work, source))
+        self._start(functools.partial(work, source), source.name)
+        self.status.say("Starting. The first run of each model compiles it.")
+
+    def save(self, path: Path) -> None:
+        """The lazy result that is selected, or else this panel's last."""
+        active = self._viewer.layers.selection.active
+        ours = active is not None and "napari_tv" in active.metadata and is_lazy(full_data(active))
+        picture = files.picture_of(active if ours else self._lazy)
+        self._start(lambda told: Outcome([], {}, None, files.save(picture, path, told)), "")
+
+    def _ask_to_save(self) -> None:
+        name, _ = QFileDialog.getSaveFileName(
+            self.native, "Save to OME-Zarr", "result.ome.zarr", "OME-Zarr (*.zarr)"
+        )
+        if name:
+            self.save(Path(name))
+
+    def _start(self, work: Callable[[Progress], Outcome], source: str) -> None:
+        worker = Worker(work)
         self.native.destroyed.connect(worker.stop)
         self._running = worker, source
-        self.status.say("Starting. The first run of each model compiles it.")
         self._timer.start(_POLL_MILLISECONDS)
         self._update_buttons()
 
@@ -159,6 +188,8 @@ class Panel(Container[Any]):
             self._update_buttons()
             try:
                 self._deliver(worker.outcome.result(), source, worker.stopping)
+            except StopIteration:
+                self.status.say("Stopped.")
             except Exception as error:
                 self.show_error(error)
         elif worker.latest is not None and not worker.stopping:
@@ -166,32 +197,40 @@ class Panel(Container[Any]):
             self.progress.value = round(100 * share)
             self.status.say(f"Solving{_closeness(gap)}." if share else "Preparing…")
 
-    def _deliver(self, outcome: Outcome, source: Source, stopped: bool) -> None:
+    def _deliver(self, outcome: Outcome, source: str, stopped: bool) -> None:
         report = outcome.report
         for data, keywords, kind in outcome.layers:
             metadata = {
                 "napari_tv": METADATA_VERSION,
                 "function": outcome.function or self._function,
-                "source": source.name,
+                "source": source,
                 "inputs": dict(outcome.inputs),
                 "parameters": dict(outcome.parameters),
                 "axes": outcome.parameters["axes"],
                 "report": report and dataclasses.asdict(report),
             } | keywords.get("metadata", {})
-            self._viewer.add_layer(Layer.create(data, keywords | {"metadata": metadata}, kind))
-        if not stopped:
+            layer = Layer.create(data, keywords | {"metadata": metadata}, kind)
+            self._viewer.add_layer(layer)
+            if kind in ("image", "labels") and is_lazy(full_data(layer)):
+                self._lazy = layer
+        self._update_buttons()
+        if not stopped and outcome.parameters:
             self.finished(outcome)
         if report is None:
             self.status.say(f"{'Stopped. ' * stopped}{outcome.note}")
             return
+        if isinstance(report, PendingReport):
+            self.status.say(f"In {report.tiles} tiles, solved as you look at them. {outcome.note}")
+            return
         ending = "Converged" if report.converged else "Stopped" if stopped else "Did not converge"
         cost = f"{report.iterations} iterations, {report.seconds:.2g} s, {report.backend.upper()}"
+        cost += f", in {report.tiles} tiles to fit in memory" * bool(report.tiles)
         text = f"{ending}{_closeness(report.gap)} ({cost}). {outcome.note}"
         self.status.say(text.strip(), alarm=not (report.converged or stopped))
 
     def show_error(self, error: Exception) -> None:
         text = str(error)
-        if not isinstance(error, ValueError | TypeError | MemoryError):
+        if not isinstance(error, ValueError | TypeError | MemoryError | OSError):
             _log.error("%s failed", self._function, exc_info=error)
             text = f"{type(error).__name__}: {text}"
         verb = _VERBS.get(self._function, self._function.replace("_", " "))
@@ -200,6 +239,7 @@ class Panel(Container[Any]):
     def _update_buttons(self) -> None:
         self.run_button.enabled = not self.busy
         self.stop_button.enabled = self.progress.visible = self.busy
+        self.save_button.visible, self.save_button.enabled = self._lazy is not None, not self.busy
         self.progress.value = 0
 
     def _source_changed(self) -> None:

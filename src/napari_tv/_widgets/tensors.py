@@ -59,7 +59,7 @@ class TensorPanel(Panel):
 def _work(layout: TensorLayout, keywords: dict[str, Any], source: Source, progress: Any) -> Outcome:
     require_memory(3 * 8 * source.data.size, source.data.shape)
     result = denoise_tensors(
-        layout.to_field(np.asarray(source.data)), progress=progress, **keywords
+        layout.to_field(np.asarray(source.array)), progress=progress, **keywords
     )
     layers = tensor_layers(result.image, source, layout, keywords["spacing"])
     note = f"Weight {format_numbers(result.parameters['weight'])}."

@@ -114,7 +114,7 @@ def huber_tie(x: Pixel, p0: Field, c: Field, u: Field, p: Field, w: Value, epsil
 
 
 @Kernel
-def huber_update(x: Pixel, p: Field, p0: Field, c: Field, step: Field, w: Value) -> None:
+def projected_update(x: Pixel, p: Field, p0: Field, c: Field, step: Field, w: Value) -> None:
     p[x] = project(p0[x] + _times(c[x], gradient(step)[x]), w)
 
 
@@ -139,12 +139,8 @@ def penalty_tie(
     active, excess = inner > w, (inner - w) * ((1 + soft) / (1 + soft + penalty))
     across = soft + where(active, penalty * excess / (w + excess), 0)
     q, unit = y / (1 + across), where(active, y / norm(y), 0)
+    residual = gradient(u)[x] - across * q
     along = 1 / (soft + penalty + damping)
     c[x] = (_identity(x) - _symmetric(unit, unit)) / (across + damping)
     c[x] = c[x] + _symmetric(unit, unit) * along
-    p0[x] = q + _times(c[x], gradient(u)[x] - across * q)
-
-
-@Kernel
-def penalty_update(x: Pixel, p: Field, p0: Field, c: Field, step: Field) -> None:
-    p[x] = p0[x] + _times(c[x], gradient(step)[x])
+    p0[x] = q + _times(c[x], residual)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,7 +16,9 @@ from ..._stacks.job import open_job
 from ..._stacks.output import Output
 from ..._stacks.sampling import sample
 from ..._stacks.stack import PerChannel, Stack, collapse
+from ..._tiles.dispatch import in_tiles
 from ..denoise import ImageResult
+from ..recipes import Deconvolving
 from ..regularising import REGULARISERS, fields, parameters_of, read_energies, with_epsilon
 from ..slopes import smoothed
 from .choosing import chosen_weight
@@ -27,6 +28,7 @@ from .solve import Deconvolver
 _SAMPLED_PIXELS = {1: 2**18, 2: 2**18, 3: 2**20}
 
 
+@in_tiles(Deconvolving())
 def deconvolve(
     image: ArrayLike,
     psf: ArrayLike,
@@ -128,10 +130,9 @@ def deconvolve(
             if noise == "poisson" and frame.low < 0:
                 negative += int(np.count_nonzero(frame.values < 0))
     if negative:
-        warnings.warn(
+        _checks.warn(
             f"{negative} values lie below zero, which Poisson noise cannot give; they count as 0. "
-            "Pass the image as it was recorded with its background, or use noise='gaussian'.",
-            stacklevel=2,
+            "Pass the image as it was recorded with its background, or use noise='gaussian'."
         )
     options["background"] = collapse(each.background for each in solvers)
     parameters = parameters_of(energies) | options

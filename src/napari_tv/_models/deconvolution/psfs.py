@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -68,7 +67,7 @@ def read_psfs(psf: Any, stack: Stack, boundary: str, signed: bool) -> list[np.nd
     """
     letters = [letter for letter in stack.axes if letter in SPACE]
     psfs = []
-    for name, array in _by_channel(psf, stack, letters):
+    for name, array in by_channel(psf, stack, letters):
         if not signed:
             array = array.clip(0)
         if array.sum() <= 0:
@@ -77,11 +76,10 @@ def read_psfs(psf: Any, stack: Stack, boundary: str, signed: bool) -> list[np.nd
             )
         origin, found = np.array(array.shape) // 2, centre(array)
         if np.abs(found - origin).max() > 1:
-            warnings.warn(
+            _checks.warn(
                 f"{name} is off-centre: its peak is at {tuple(found.round(1).tolist())} and its "
                 f"origin at {tuple(origin.tolist())}, so the result will be shifted. "
-                "psf.prepare centres it.",
-                stacklevel=3,
+                "psf.prepare centres it."
             )
         for axis in reversed([k for k, letter in enumerate(letters) if letter not in stack.space]):
             plane = array.take(round(found[axis]), axis)  # the image is one pixel thick here
@@ -91,7 +89,7 @@ def read_psfs(psf: Any, stack: Stack, boundary: str, signed: bool) -> list[np.nd
     return psfs * (stack.channels // len(psfs))
 
 
-def _by_channel(psf: Any, stack: Stack, letters: list[str]) -> list[tuple[str, np.ndarray]]:
+def by_channel(psf: Any, stack: Stack, letters: list[str]) -> list[tuple[str, np.ndarray]]:
     """One PSF, or a list of them, or an array with a C axis: first, or where the image has it."""
     ndim, channels = len(letters), stack.channels
     if isinstance(psf, list | tuple) and psf and all(np.ndim(each) == ndim for each in psf):

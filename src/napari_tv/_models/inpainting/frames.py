@@ -30,8 +30,10 @@ _SMOOTHING = 40
 _TRIAL = 2e-3, 200
 
 
-def fill_by_frames(frame: Frame, model: str, weight: float, job: Job, run: Run) -> np.ndarray:
-    units = Units(frame.low, frame.high - frame.low)
+def fill_by_frames(
+    frame: Frame, model: str, weight: float, span: float, job: Job, run: Run
+) -> np.ndarray:
+    units = Units(frame.low, span)
     frame = frame.holding(units.to_work(frame.values, job.work_dtype))
     filler = _Filler(model, job)
     u = first_guess(frame, filler.improve).u

@@ -15,11 +15,13 @@ from ..._stacks.frame import Frame
 from ..._stacks.job import Job, open_job
 from ..._stacks.output import Output
 from ..._stacks.sampling import sample
-from ..._stacks.stack import PerChannel, Stack
+from ..._stacks.stack import PerChannel, Stack, collapse
+from ..._tiles.dispatch import in_tiles
 from ..choosing.chooser import Chooser
 from ..choosing.noise_profile import measure_noise
 from ..denoise import ImageResult
 from ..energy import Energy
+from ..recipes import Inpainting
 from ..regularising import REGULARISERS, fields, parameters_of, read_energies, with_epsilon
 from ..request import Request
 from .frames import FRAME_MODELS, fill_by_frames
@@ -29,6 +31,7 @@ from .variational import fill_variationally
 INPAINTING_MODELS = (*REGULARISERS, *FRAME_MODELS)
 
 
+@in_tiles(Inpainting())
 def inpaint(
     image: ArrayLike,
     mask: ArrayLike | None = None,
@@ -37,6 +40,7 @@ def inpaint(
     model: str | None = None,
     weight2: PerChannel[float] | None = None,
     epsilon: PerChannel[float] | None = None,
+    data_range: PerChannel[float] | None = None,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
     tol: float = 1e-3,
@@ -65,6 +69,8 @@ def inpaint(
         Variational: `"tv"`, `"huber"`, `"tgv"`, `"hessian"`. By frames, in 2-D: `"framelet"`,
         `"haar"`, `"haar-oriented"`, `"eed"`, `"eed-adaptive"`. The default is `"tv"` with a
         weight; without one, `"eed"` in 2-D and otherwise `"hessian"`.
+    data_range
+        For the frame methods, whose thresholds are shares of it. By default it is the data's.
     weight2, epsilon, axes, spacing, tol, max_iter, backend, workers, progress
         As for `denoise`.
 
@@ -86,6 +92,7 @@ def inpaint(
             f"{', '.join(map(repr, REGULARISERS))}, or name all but two axes Q in axes"
         )
     energies = read_energies(stack, model, "gaussian", weight2=weight2, epsilon=epsilon)
+    spans = stack.per_channel("data_range", data_range, _checks.positive)
     if mask is not None:
         stack = stack.without(_read_mask(mask))
     output = Output(stack)
@@ -94,10 +101,15 @@ def inpaint(
         _require_some_data(stack)
         for c, asked in enumerate(weights):
             energies[c] = _completed(energies[c], asked, stack, c, job)
+            if model in FRAME_MODELS:
+                spans[c] = spans[c] or stack.span(c) or 1.0
         for index in stack.indices():
             with monitor.part(1) as run:
-                output[index] = _fill(stack.frame(index), energies[index[0]], job, run)
-    return ImageResult(output.result(), parameters_of(energies), monitor.report(job.backend.name))
+                c = index[0]
+                output[index] = _fill(stack.frame(index), energies[c], spans[c], job, run)
+    ranges = {"data_range": collapse(spans)} if model in FRAME_MODELS else {}
+    parameters = parameters_of(energies) | ranges
+    return ImageResult(output.result(), parameters, monitor.report(job.backend.name))
 
 
 def _read_mask(mask: ArrayLike) -> np.ndarray:
@@ -125,7 +137,7 @@ def _completed(
     return energy.weighted(weight)
 
 
-def _fill(frame: Frame, energy: Energy, job: Job, run: Run) -> np.ndarray:
+def _fill(frame: Frame, energy: Energy, span: float | None, job: Job, run: Run) -> np.ndarray:
     if frame.complete and not energy.weight:
         return frame.values
     frame = replace(
@@ -135,7 +147,7 @@ def _fill(frame: Frame, energy: Energy, job: Job, run: Run) -> np.ndarray:
     if frame.flat:
         return constant_fill(frame, frame.low)
     if energy.model in FRAME_MODELS:
-        u = fill_by_frames(frame, energy.model, energy.weight, job, run)
+        u = fill_by_frames(frame, energy.model, energy.weight, span or 1.0, job, run)
     else:
         u = fill_variationally(frame, energy, job, run)
     return u if energy.weight else np.where(np.isnan(frame.values), u, frame.values)

@@ -19,6 +19,7 @@ from ..._stacks.job import open_job
 from ..._stacks.movie import Movie, require_complete
 from ..._stacks.output import Output
 from ..._stacks.stack import Index, PerChannel, collapse
+from ..._tiles.dispatch import never_in_tiles
 
 _BLOCK = 8  # frames
 _SPARE = 6  # singular vectors beyond the rank, which speed the others up
@@ -36,6 +37,7 @@ class BackgroundResult:
     report: Report
 
 
+@never_in_tiles
 def split_background(
     movie: ArrayLike,
     rank: PerChannel[int] | None = None,

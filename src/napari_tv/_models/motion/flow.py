@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
+from ..._backend.choice import gpu_room
 from ..._solvers.monitor import Monitor, Progress
 from ..._solvers.report import Report
-from ..._stacks.arrays import inspect_array
-from ..._stacks.job import open_job
+from ..._stacks.arrays import inspect_array, is_lazy
+from ..._stacks.job import bytes_needed, open_job
+from ..._stacks.memory import fits
 from ..._stacks.movie import Movie, require_complete
 from ..._stacks.output import Output
 from ..._stacks.stack import PerChannel, Stack, collapse
+from ..._tiles.dispatch import in_tiles
+from ..recipes import Tracking
 from .tracker import FLOW_MODELS, Tracker, work_frames
 
 
@@ -30,12 +34,14 @@ class FlowResult:
     report: Report
 
 
+@in_tiles(Tracking())
 def optical_flow(
     reference: ArrayLike,
     moving: ArrayLike,
     weight: PerChannel[float] | None = None,
     *,
     model: str = "tv-l1",
+    sigma: PerChannel[float] | None = None,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
     tol: float = 1e-3,
@@ -59,6 +65,9 @@ def optical_flow(
         `"tv-l1"`, `Σ |ρ| + weight TV(flow)`, lets objects move apart. `"horn-schunck"`,
         `Σ ρ² + weight Σ |∇flow|²`, is smooth everywhere. `"normal"` is the shortest flow that
         explains each pixel's change of brightness, and holds only for steps of under a pixel.
+    sigma
+        The noise's standard deviation, which is measured by default. The more, the coarser is the
+        texture that is matched.
     tol, max_iter
         On the finest grid, stop once an iteration changes the flow by `tol` pixels on average.
     axes, spacing, backend, workers, progress
@@ -78,16 +87,17 @@ def optical_flow(
     >>> flow.mean(axis=(1, 2)).round().tolist()
     [1.0, 2.0]
     """
-    monitor, spacing = Monitor(tol, max_iter, progress), _reusable(spacing)
+    monitor = Monitor(tol, max_iter, progress)
     first = Stack(reference, axes, spacing, "reference")
     if (shape := tuple(inspect_array("moving", moving).shape)) != first.shape:
         raise ValueError(f"moving has the shape {shape}, but reference has {first.shape}")
-    second, weights = Stack(moving, axes, spacing, "moving"), read_weights(first, model, weight)
+    second = Stack(moving, axes, spacing, "moving")
+    settings = _read_settings(first, model, weight, sigma)
     output = Output(first, entries=(len(first.voxel),), colour=False)
     with open_job(first, monitor, backend, workers, work_frames(first), len(first.voxel)) as job:
         for stack in (first, second):
             require_complete(stack.name, [stack])
-        trackers = [Tracker.of(model, w, first, c, job) for c, w in enumerate(weights)]
+        trackers = [Tracker.of(model, first, c, job, *each) for c, each in enumerate(settings)]
         for index in first.indices():
             tracker = trackers[index[0]]
             before, after = (tracker.view(stack.frame(index)) for stack in (first, second))
@@ -100,6 +110,7 @@ def motion(
     weight: PerChannel[float] | None = None,
     *,
     model: str = "tv-l1",
+    sigma: PerChannel[float] | None = None,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
     tol: float = 1e-3,
@@ -114,7 +125,7 @@ def motion(
     ----------
     movie
         Its axes are `TYX` by default. Frames are read one by one.
-    weight, model, axes, spacing, tol, max_iter, backend, workers, progress
+    weight, model, sigma, axes, spacing, tol, max_iter, backend, workers, progress
         As for `optical_flow`. All frames share the weight that is chosen on the middle one.
 
     Returns
@@ -130,12 +141,20 @@ def motion(
     """
     monitor, frames = Monitor(tol, max_iter, progress), Movie(movie, axes, spacing)
     first, steps = frames.first, len(frames) - 1
-    weights, entries = read_weights(first, model, weight), (steps, len(first.voxel))
+    settings, entries = _read_settings(first, model, weight, sigma), (steps, len(first.voxel))
+    shared: dict[str, Any] = {"model": model, "sigma": sigma, "tol": tol, "max_iter": max_iter}
+    shared |= {"backend": backend, "workers": workers, "progress": progress}
+    if is_lazy(movie) or not _frames_fit(first, math.prod(entries), backend):
+        spacing = first.voxel.values()
+        result = optical_flow(*frames.pairs(), weight, axes=frames.axes, spacing=spacing, **shared)
+        time = 1 + frames.time - frames.axes[: frames.time].count("S")
+        order = [time, *(k for k in range(len(result.flow.shape)) if k != time)]
+        return replace(result, flow=result.flow.transpose(order))
     output = Output(first, entries=entries, colour=False)
     require_complete("movie", frames)
     with open_job(first, monitor, backend, workers, work_frames(first), math.prod(entries)) as job:
         trackers = [
-            Tracker.of(model, w, _typical(frames, c), c, job) for c, w in enumerate(weights)
+            Tracker.of(model, _typical(frames, c), c, job, *each) for c, each in enumerate(settings)
         ]
         monitor.parts *= steps
         for index in first.indices():
@@ -148,11 +167,20 @@ def motion(
     return FlowResult(output.result(), _parameters(trackers), monitor.report(job.backend.name))
 
 
-def read_weights(stack: Stack, model: str, weight: object) -> list[float | None]:
+def _frames_fit(frame: Stack, results: int, backend: str) -> bool:
+    room, work = gpu_room(backend), bytes_needed(frame, work_frames(frame), 0)
+    return fits(bytes_needed(frame, work_frames(frame), results)) if room is None else work <= room
+
+
+def _read_settings(
+    stack: Stack, model: str, weight: object, sigma: object
+) -> list[tuple[Any, Any]]:
+    """Each channel's weight and noise."""
     _checks.choice("model", model, FLOW_MODELS)
     if model == "normal" and weight is not None:
         raise ValueError(f"model='normal' does no smoothing, so it cannot take weight={weight}")
-    return stack.per_channel("weight", weight, _checks.not_negative)
+    weights = stack.per_channel("weight", weight, _checks.not_negative)
+    return list(zip(weights, stack.per_channel("sigma", sigma, _checks.not_negative), strict=True))
 
 
 def components(flow: np.ndarray, stack: Stack) -> np.ndarray:
@@ -173,8 +201,5 @@ def _typical(frames: Movie, channel: int) -> Stack:
 
 def _parameters(trackers: list[Tracker]) -> dict[str, Any]:
     model, weight = trackers[0].model, collapse(each.weight for each in trackers)
-    return {"model": model} | ({} if model == "normal" else {"weight": weight})
-
-
-def _reusable(spacing: Iterable[float] | None) -> Any:
-    return tuple(spacing) if np.iterable(spacing) else spacing
+    sigma = collapse(each.noise.sigma for each in trackers)
+    return {"model": model} | ({} if model == "normal" else {"weight": weight, "sigma": sigma})

@@ -17,6 +17,7 @@ from ..._solvers.report import Report
 from ..._stacks.job import open_job
 from ..._stacks.movie import Movie, require_complete
 from ..._stacks.output import Output
+from ..._tiles.dispatch import never_in_tiles
 from .flow import components
 from .tracker import FLOW_MODELS, Tracker, work_frames
 from .warping import displaced
@@ -32,6 +33,7 @@ class StabilizedResult:
     report: Report
 
 
+@never_in_tiles
 def stabilize(
     movie: ArrayLike,
     weight: float | None = None,
@@ -99,7 +101,7 @@ def stabilize(
     ) as job:
         places = list(np.ndindex(first.frames_shape[1:]))
         monitor.parts = len(places) * count
-        tracker = Tracker.of(model, weight, target, channel, job)
+        tracker = Tracker.of(model, target, channel, job, weight)
         for place in places:
             fixed = tracker.view(target.frame((channel, *place)))
             shifts: dict[int, np.ndarray] = {}

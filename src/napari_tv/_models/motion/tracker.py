@@ -48,18 +48,26 @@ class Tracker:
     job: Job
 
     @classmethod
-    def of(cls, model: str, weight: float | None, stack: Stack, channel: int, job: Job) -> Tracker:
+    def of(
+        cls,
+        model: str,
+        stack: Stack,
+        channel: int,
+        job: Job,
+        weight: float | None,
+        sigma: float | None = None,
+    ) -> Tracker:
         """`stack` shows the noise, and the contrast that an open weight follows."""
         crops = [] if model == "normal" else sample(stack, channel, _SAMPLED_PIXELS)
         frames = (stack.frame((channel, *place)) for place in np.ndindex(stack.frames_shape[1:]))
         frame = next((frame for frame in frames if not frame.flat), None)
         if model == "normal" or frame is None:
-            return cls(model, weight or 0.0, Noise(), job)
+            return cls(model, weight or 0.0, Noise(sigma or 0.0), job)
 
         def contrast(noise: Noise) -> float:
             return pyramid(frame, noise, job, 1)[0].contrast * frame.units.unit
 
-        sigma = _noise_level(crops or [frame])
+        sigma = _noise_level(crops or [frame]) if sigma is None else sigma
         share = min(_PASSED * sigma / contrast(Noise()), 1 / math.sqrt(len(frame.values))) ** 2
         noise = Noise(sigma, share * len(frame.values))
         if weight is None:

@@ -17,8 +17,10 @@ from ..._stacks.frame import Frame
 from ..._stacks.job import Job, open_job
 from ..._stacks.output import Output
 from ..._stacks.stack import Stack
+from ..._tiles.dispatch import never_in_tiles
 
 
+@never_in_tiles
 def warp(
     image: ArrayLike,
     flow: ArrayLike,

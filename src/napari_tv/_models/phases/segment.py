@@ -15,6 +15,8 @@ from ..._solvers.report import Report
 from ..._stacks.job import open_job
 from ..._stacks.output import Output
 from ..._stacks.stack import PerChannel, Stack, collapse
+from ..._tiles.dispatch import in_tiles
+from ..recipes import Segmenting
 from .choosing import PhaseChooser, completed
 from .clusters import by_brightness
 from .objects import Census
@@ -49,6 +51,7 @@ class Segmentation:
     report: Report
 
 
+@in_tiles(Segmenting())
 def segment(
     image: ArrayLike,
     weight: PerChannel[float] | None = None,

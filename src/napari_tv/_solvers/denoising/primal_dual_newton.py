@@ -6,7 +6,6 @@ import math
 from collections.abc import Generator
 
 from ..._backend.kernels import newton as kernels
-from ..._backend.kernels.dual import make_feasible
 from ..._backend.kernels.first_order import Huber
 from ..._backend.kernels.splitting import add_scaled
 from ..._backend.tracing import Call
@@ -38,7 +37,7 @@ def hintermueller_stadler(state: State, direct: bool) -> Steps[State]:
         yield state
         w, epsilon = it.regulariser.weight, new.epsilon(state)
         yield from new.solve(kernels.huber_tie(it.grid, new.p0, new.c, u, p, w, epsilon), state)
-        new.move(kernels.huber_update(it.grid, p, new.p0, new.c, new.step, w))
+        new.move(kernels.projected_update(it.grid, p, new.p0, new.c, new.step, w))
         state = state.after(1).measuring()
 
 
@@ -48,11 +47,11 @@ def pdas(state: State, direct: bool, penalty: float | None = None) -> Steps[Stat
         ½ Σ (f + div p)² + (ε/2w) Σ |p|² + (c/2) Σ max(0, |p| − w)².
 
     Unless it is given, the `penalty` `c` rises as the gap falls. Plain steps cycle once `ε` is
-    small. So the active set is read from `p + ∇u` and not from `p` alone, and while `c` rises,
-    the Hessian gets a damping that vanishes with the gap.
+    small. So `p` is projected between them, the active set is read from `p + ∇u`, and while `c`
+    rises, the Hessian gets a damping that vanishes with the gap.
     """
-    it, u, new = state.problem, state.u, _Newton(state, direct)
-    p, w, c = it.backend.copy(state.p, it.grid), it.regulariser.weight, 1.0
+    it, u, p, new = state.problem, state.u, state.p, _Newton(state, direct)
+    w, c = it.regulariser.weight, 1.0
     while True:
         yield state
         c = penalty or min(max(c, 10 / math.sqrt(state.measure.gap + LEAST_EPSILON)), c / _FALL)
@@ -60,10 +59,7 @@ def pdas(state: State, direct: bool, penalty: float | None = None) -> Steps[Stat
         numbers = w, new.epsilon(state), c, damping
         tie = kernels.penalty_tie(it.grid, new.p0, new.c, u, p, *numbers)
         yield from new.solve(tie, state)
-        new.move(
-            kernels.penalty_update(it.grid, p, new.p0, new.c, new.step),
-            make_feasible(it.grid, state.p, p, w),
-        )
+        new.move(kernels.projected_update(it.grid, p, new.p0, new.c, new.step, w))
         state = state.after(1).measuring()
 
 
@@ -94,6 +90,6 @@ class _Newton:
         it.backend.run([tie, kernels.misfit(it.grid, self._linear.rhs, self._u, self.p0, it.f)])
         yield from self._linear.solve(kernels.Diffusion(self.c), _ACCURACY, state)
 
-    def move(self, *dual_updates: Call) -> None:
+    def move(self, dual_update: Call) -> None:
         primal = add_scaled(self._it.grid, self._u, self._u, self.step, 1.0)
-        self._it.backend.run([*dual_updates, primal])
+        self._it.backend.run([dual_update, primal])

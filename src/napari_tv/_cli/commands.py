@@ -1,0 +1,149 @@
+"""A command for each task, with the options of its function and those that all share."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+import json
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from .. import _checks
+from .options import option, options_of, parse
+from .tasks import TASKS
+
+_DTYPES = ("same", "uint8", "uint16", "int16", "int32", "float32", "float64")
+_INPUTS = Annotated[
+    list[str], typer.Argument(help="Files, folders, or patterns such as '**/*.tif'.")
+]
+_OPTICS = {
+    "na": "The numerical aperture, for a computed PSF.",
+    "wavelength": "Of the emitted light in µm, or one for each channel.",
+    "index": "The refractive index of the immersion medium.",
+}
+
+
+def add_task(app: typer.Typer, task: str, function: Any) -> None:
+    def command(**given: Any) -> None:
+        try:
+            failures = _run(task, **given)
+        except (ValueError, TypeError, OSError) as error:
+            fail(str(error), 2)
+        if failures:
+            raise typer.Exit(1)
+
+    parameters = [inspect.Parameter("inputs", inspect.Parameter.KEYWORD_ONLY, annotation=_INPUTS)]
+    results, name = TASKS[task].results, task.replace("_", "-")
+    files: dict[str, Any] = {"rich_help_panel": "Files"}
+    if results:
+        parameters += [
+            option("output", Path, inspect.Parameter.empty, "A file, or a folder.", "-o", **files),
+            option(
+                "format",
+                str | None,
+                None,
+                "In a folder: tif, ome.tif, ome.zarr, png or npy.",
+                **files,
+            ),
+            option("dtype", str | None, None, f"Round and clip: {', '.join(_DTYPES)}.", **files),
+            option("scheduler", str | None, None, "The address of a dask cluster.", **files),
+        ]
+    if len(results) > 1:
+        text = f"What to write: {', '.join(results)}. Several, with commas, get their own files."
+        parameters.append(option("result", str, results[0], text, **files))
+    parameters += options_of(function)
+    if task == "deconvolve":
+        parameters += [
+            option(key, str | None, None, text, metavar="VALUE") for key, text in _OPTICS.items()
+        ]
+        parameters.append(option("prepare", bool, False, "Clean up and centre a measured PSF."))
+    parameters += [
+        option("report", Path | None, None, "Write what was done to this JSON file.", **files),
+        option("overwrite", bool, False, "Replace files that exist.", **files),
+        option("quiet", bool, False, "Tell only of failures and warnings.", "-q", **files),
+    ]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    summary = (inspect.getdoc(function) or "").partition("\n")[0].replace("`", "")
+    example = f"Example: napari-tv {name} {TASKS[task].example}"
+    app.command(name, no_args_is_help=True, help=summary, epilog=example)(command)
+
+
+def _run(
+    task: str, inputs: list[str], report: Path | None, overwrite: bool, quiet: bool, **given: Any
+) -> int:
+    from .._files.atomic import whole_or_nothing
+    from .batch import RECORD_VERSION, Batch, plain
+    from .paths import find, targets
+
+    output, form, dtype, scheduler, asked = (
+        given.pop(name, None) for name in ("output", "format", "dtype", "scheduler", "result")
+    )
+    known = TASKS[task].results
+    results = (
+        [_checks.choice("--result", r, known) for r in asked.split(",")] if asked else known[:1]
+    )
+    dtype = dtype and _checks.choice("--dtype", dtype, _DTYPES)
+    options = {name: parse(name, text) for name, text in given.items() if text is not None}
+    sources = find(inputs, output)
+    outputs = sources if output is None else targets(sources, output, form)
+    with contextlib.ExitStack() as held:
+        if report is not None:
+            log = held.enter_context(whole_or_nothing(report, overwrite or _is_report(report)))
+        client = None if scheduler is None else held.enter_context(_client(scheduler))
+        batch = Batch(task, options, list(results), dtype, overwrite, client)
+        entries = batch.run(sources, outputs, quiet)
+        if report is not None:
+            entries = _with_earlier(entries, report)
+            whole = {
+                "napari_tv": RECORD_VERSION,
+                "task": task,
+                "options": options,
+                "files": entries,
+            }
+            log.write_text(json.dumps(plain(whole), indent=1), encoding="utf-8")
+    failures = sum(entry["status"] == "failed" for entry in entries)
+    if failures and len(entries) > 1:
+        typer.echo(f"napari-tv: {failures} of {len(entries)} files failed", err=True)
+    return failures
+
+
+def _earlier(report: Path) -> list[dict[str, Any]] | None:
+    with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
+        whole = json.loads(report.read_bytes())
+        return list(whole["files"]) if whole["napari_tv"] else None
+    return None
+
+
+def _is_report(report: Path) -> bool:
+    return _earlier(report) is not None
+
+
+def _with_earlier(entries: list[dict[str, Any]], report: Path) -> list[dict[str, Any]]:
+    """A rerun adds to its report, and keeps what that says of files that were not done again."""
+
+    def key(entry: dict[str, Any]) -> Any:
+        return entry.get("output", entry["input"])
+
+    kept = {key(each): each for each in _earlier(report) or () if each["status"] != "failed"}
+    for entry in entries:
+        if entry["status"] != "skipped" or key(entry) not in kept:
+            kept[key(entry)] = entry
+    return list(kept.values())
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs dask.distributed: install the extra 'cluster'"
+        ) from None
+    return Client(address, timeout=15)
+
+
+def fail(message: str, code: int = 1) -> NoReturn:
+    typer.echo(f"napari-tv: {message}", err=True)
+    raise typer.Exit(code)

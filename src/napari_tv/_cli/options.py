@@ -1,0 +1,84 @@
+"""A function's arguments as options. Their help comes from its docstring."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import re
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+FILES = ("psf", "mask", "scribbles", "moving", "flow")
+_WORDS = ("axes", *FILES)
+
+_HELP = {
+    "axes": "A letter for each axis, such as ZCYX. By default, the file's.",
+    "spacing": "The voxel size along Z, Y and X, such as 0.3,0.1,0.1. By default, the file's.",
+    "tol": "Stop within this share of the minimum.",
+    "max_iter": "The most iterations.",
+    "backend": "auto, cpu or gpu.",
+    "workers": "The number of threads.",
+    "psf": "A file; or gaussian, widefield or confocal, with --na and --wavelength.",
+    "mask": "A file that is not zero where data is missing.",
+    "scribbles": "A file of labels: k pins phase k − 1.",
+    "moving": "The file to compare each input with.",
+    "flow": "A file that optical-flow wrote.",
+    "reference": "The index of a frame, or a file.",
+}
+
+
+def option(name: str, kind: Any, default: Any, text: str, *short: str, **more: Any) -> Any:
+    names = [f"--{name.replace('_', '-')}", *short]
+    if kind is bool and default:
+        names = [f"{names[0]}/--no-{name}"]
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=default,
+        annotation=Annotated[kind, typer.Option(*names, help=text, **more)],
+    )
+
+
+def options_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """All arguments after the image. Those that are left out stay None."""
+    texts, found = _described(function) | _HELP, []
+    for name, parameter in list(inspect.signature(function).parameters.items())[1:]:
+        default, text = parameter.default, texts.get(name, "")
+        if isinstance(default, bool):
+            found.append(option(name, bool, default, text))
+        elif default is parameter.empty:
+            found.append(option(name, str, default, text, metavar="VALUE"))
+        elif name != "progress":
+            shown = default is not None and str(default)
+            found.append(option(name, str | None, None, text, metavar="VALUE", show_default=shown))
+    return found
+
+
+def parse(name: str, text: Any) -> Any:
+    """A number, a word, `auto` for None where a number is due, a list with commas, or JSON."""
+    if not isinstance(text, str) or name in _WORDS:
+        return text
+    if text.startswith("["):
+        try:
+            return json.loads(text)
+        except ValueError as error:
+            raise ValueError(f"--{name} {text} is no list of numbers: {error}") from None
+    if "," in text:
+        return tuple(parse(name, each.strip()) for each in text.split(","))
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            pass
+    return None if text == "auto" and name not in ("solver", "method", "backend") else text
+
+
+def _described(function: Callable[..., Any]) -> dict[str, str]:
+    entries = re.findall(r"^(\w[\w, ]*)\n((?:    .*\n)+)", f"{inspect.getdoc(function)}\n", re.M)
+    return {
+        name: re.sub('[`"]', "", " ".join(text.split()).replace("`None`", "auto"))
+        for names, text in entries
+        for name in names.split(", ")
+    }

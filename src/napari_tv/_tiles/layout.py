@@ -1,0 +1,74 @@
+"""Cutting an array into tiles, each with a halo of its neighbours' pixels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .._stacks.axes import SPACE
+
+Window: TypeAlias = tuple[slice, ...]
+Place: TypeAlias = tuple[int, ...]
+
+_LEAST_CORE = 16
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A tile is one frame of one channel, with all its colour samples."""
+
+    axes: str
+    shape: tuple[int, ...]
+    core: tuple[int, ...]
+    halo: tuple[int, ...]
+
+    @classmethod
+    def within(
+        cls, pixels: float, axes: str, shape: tuple[int, ...], halos: dict[str, int]
+    ) -> Layout:
+        """Tiles of at most that many `pixels` with their halos, unless the halos forbid it.
+
+        A core's sides are powers of two, which fit most files' chunks, or else the whole axis.
+        """
+        halo = [halos.get(letter, 0) for letter in axes]
+        core = [n if a in SPACE + "S" else 1 for a, n in zip(axes, shape, strict=True)]
+        space = [k for k, letter in enumerate(axes) if letter in SPACE]
+
+        def halved(k: int) -> int:
+            return int(2 ** math.ceil(math.log2(core[k]) - 1))
+
+        while math.prod(min(core[k] + 2 * halo[k], shape[k]) for k in space) > pixels:
+            wide = [k for k in space if halved(k) >= max(2 * halo[k], _LEAST_CORE)]
+            if not wide:
+                break
+            cut = min(wide, key=lambda k: (halo[k] + 1) / halved(k))
+            core[cut] = halved(cut)
+        return cls(axes, shape, tuple(core), tuple(halo))
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(-(-n // core) for n, core in zip(self.shape, self.core, strict=True))
+
+    @property
+    def chunks(self) -> list[tuple[int, ...]]:
+        pairs = zip(self.shape, self.core, strict=True)
+        return [tuple(min(core, n - at) for at in range(0, n, core)) for n, core in pairs]
+
+    def places(self) -> Iterator[Place]:
+        return np.ndindex(self.counts)
+
+    def window(self, place: Place) -> Window:
+        """A tile with its halo, in the array."""
+        return tuple(
+            slice(max(k * core - halo, 0), min((k + 1) * core + halo, n))
+            for k, core, halo, n in zip(place, self.core, self.halo, self.shape, strict=True)
+        )
+
+    def kept(self, place: Place) -> Window:
+        """A tile's core, in its window."""
+        starts = (min(k * c, h) for k, c, h in zip(place, self.core, self.halo, strict=True))
+        return tuple(slice(at, at + core) for at, core in zip(starts, self.core, strict=True))

@@ -1,0 +1,85 @@
+"""Computing lazy results, with progress, and summing up their tiles."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._backend.choice import usable_cores
+from .._solvers.report import Report
+
+_POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class PendingReport(Report):
+    """That of a lazy result, of which nothing has been solved."""
+
+    @classmethod
+    def awaiting(cls, outcomes: Any, backend: str, seconds: float) -> PendingReport:
+        report = cls(0, False, math.nan, None, backend, seconds, (), len(outcomes))
+        vars(report)["_outcomes"] = outcomes  # no field, which would be copied and compared
+        return report
+
+    @property
+    def outcomes(self) -> Any:
+        """A lazy array, to be computed together with the result."""
+        return vars(self)["_outcomes"]
+
+    def settled(self, outcomes: np.ndarray, seconds: float) -> Report:
+        """The tiles' energies overlap, and their gaps prove nothing of the whole."""
+        most, converged = int(outcomes[:, 0].max()), bool(outcomes[:, 1].all())
+        seconds += self.seconds
+        return Report(most, converged, math.nan, None, self.backend, seconds, (), self.tiles)
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Computes on `threads`, or on a cluster's `client`. An error in `progress` ends the work."""
+
+    progress: Callable[[float], object] = float
+    threads: int | None = None
+    client: Any = None
+
+    def __call__(self, *lazy: Any) -> tuple[Any, ...]:
+        return self._on_threads(lazy) if self.client is None else self._on_cluster(lazy)
+
+    def _on_threads(self, lazy: tuple[Any, ...]) -> tuple[Any, ...]:
+        from dask.base import compute
+
+        def tell(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+            left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
+            self.progress(len(state["finished"]) / (len(state["finished"]) + left))
+
+        # A pool of our own, so that no task is still writing once this has returned or failed.
+        with ThreadPoolExecutor(self.threads or usable_cores()) as pool:
+            callbacks = [(None, None, None, tell, None)]
+            return tuple(compute(*lazy, scheduler="threads", pool=pool, callbacks=callbacks))
+
+    def _on_cluster(self, lazy: tuple[Any, ...]) -> tuple[Any, ...]:
+        from distributed import futures_of
+
+        held = self.client.persist(list(lazy))
+        futures = futures_of(held)
+        try:
+            while (done := sum(each.done() for each in futures)) < len(futures):
+                for each in futures:
+                    if each.status == "error":
+                        each.result()
+                self.progress(done / len(futures))
+                time.sleep(_POLL_SECONDS)
+            return tuple(self.client.compute(held, sync=True))
+        except BaseException:
+            self.client.cancel(futures)
+            raise
+
+
+def timed(runner: Runner, *lazy: Any) -> tuple[tuple[Any, ...], float]:
+    started = time.perf_counter()
+    return runner(*lazy), time.perf_counter() - started

@@ -1,0 +1,113 @@
+"""One call of a public function, planned as many calls on tiles."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._stacks.arrays import inspect_array, unwrapped
+from .._stacks.stack import Stack
+from .graph import OUTCOMES, Form, TileSolver, lazy_results
+from .inputs import Input, sampled
+from .layout import Layout
+from .recipe import Arguments, Function, Recipe
+from .running import PendingReport
+
+TILE_BYTES = 440_000_000
+_PLANE_PIXELS = 2200**2  # a larger one gains nothing, and keeps a viewer waiting
+
+
+def stack_of(recipe: Recipe, arguments: Arguments) -> Stack:
+    name = recipe.images[0]
+    return Stack(arguments[name], arguments["axes"], arguments["spacing"], name)
+
+
+def pixel_bytes(recipe: Recipe, arguments: Arguments, stack: Stack) -> float:
+    precise = 0 < _checks.not_negative("tol", arguments["tol"]) < 1e-5
+    size = 8 if precise else stack.dtype.itemsize
+    return recipe.work_frames(arguments, stack) * stack.frame_shape[0] * size
+
+
+def tiled(
+    function: Function,
+    recipe: Recipe,
+    arguments: Arguments,
+    room: float = TILE_BYTES,
+    progress: Any = None,
+) -> Any:
+    """The function's result with lazy arrays. A tile's solve takes about `room` bytes.
+
+    The function first runs on samples, for no iterations. That checks its arguments, makes its
+    choices for all tiles, and shows the form of its result. `progress` goes to each tile.
+    """
+    import dask.config
+
+    started, stack = time.perf_counter(), stack_of(recipe, arguments)
+    told = arguments["progress"]
+    choosing = (lambda done, gap: told(0.0, None)) if callable(told) else told
+    _checks.count("max_iter", arguments["max_iter"] or 0, 0)
+    inputs = _inputs(recipe, arguments, stack)
+    marks = [
+        inputs[k].first(v) for k, values in recipe.landmarks(arguments).items() for v in values
+    ]
+    most = room / pixel_bytes(recipe, arguments, stack)
+    samples, axes = sampled(inputs, stack.axes, [place for place in marks if place], most)
+    trial = inspect.unwrap(function)(
+        **arguments | samples | {"axes": axes, "tol": 0, "max_iter": 0, "progress": choosing}
+    )
+
+    shared = arguments | trial.parameters | {"axes": stack.axes, "progress": progress}
+    shared |= {"workers": arguments["workers"] or 1}  # dask already runs a tile on each core
+    each = [recipe.for_channel(shared, stack, c) for c in range(stack.channels)]
+    sample = stack_of(recipe, arguments | samples | {"axes": axes})
+    if "mask" in samples:
+        sample = sample.without(samples["mask"] != 0)
+    halos = [recipe.halo(own, sample.channel(c)) for c, own in enumerate(each)]
+    halo = {letter: math.ceil(max(own[letter] for own in halos)) for letter in stack.voxel}
+    if (given := dask.config.get("napari_tv.halo", None)) is not None:
+        given = _checks.count("napari_tv.halo", given, 0)
+        halo = {letter: math.ceil(given / size) for letter, size in stack.voxel.items()}
+    pixels = room / max(pixel_bytes(recipe, own, stack) for own in each)
+    pixels = min(pixels, _PLANE_PIXELS) if len(stack.space) < 3 else pixels
+    pixels = _checks.positive("napari_tv.tile", dask.config.get("napari_tv.tile", pixels))
+
+    factors = recipe.factors(shared, stack)
+    solver = TileSolver(
+        function,
+        recipe,
+        Layout.within(pixels, stack.axes, stack.shape, halo),
+        [{name: value for name, value in own.items() if name not in inputs} for own in each],
+        tuple(inputs),
+        {name: _form(name, getattr(trial, name), axes, stack) for name in recipe.results},
+        [factors.get(letter, 1) for letter in stack.axes],
+        lazy=progress is None,
+    )
+    arrays = lazy_results(solver, list(inputs.values()))
+    seconds = time.perf_counter() - started
+    report = PendingReport.awaiting(arrays.pop(OUTCOMES), trial.report.backend, seconds)
+    return dataclasses.replace(trial, report=report, **arrays)
+
+
+def _inputs(recipe: Recipe, arguments: Arguments, stack: Stack) -> dict[str, Input]:
+    inputs = {}
+    for name in (*recipe.images, *recipe.companions):
+        if arguments[name] is not None:
+            array = unwrapped(inspect_array(name, arguments[name]))
+            if name in recipe.images and tuple(array.shape) != stack.shape:
+                raise ValueError(
+                    f"{name} has the shape {array.shape}, but {stack.name} has {stack.shape}"
+                )
+            inputs[name] = Input(array, stack.absent_axes(name, tuple(array.shape)))
+    return inputs
+
+
+def _form(name: str, example: np.ndarray, sample_axes: str, stack: Stack) -> Form:
+    kept = [k for k, letter in enumerate(stack.axes) if letter != "S" or name == "image"]
+    lead = len(example.shape) - len(kept) - (len(sample_axes) - len(stack.axes))
+    return Form(tuple(example.shape[:lead]), kept, example.dtype)
