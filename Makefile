@@ -23,6 +23,7 @@ benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/deconvolution.py $(DATA)
 	$(BIN)/python benchmarks/inpainting.py $(DATA)
 	$(BIN)/python benchmarks/flow.py $(DATA)
+	$(BIN)/python benchmarks/large.py
 	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
 
 solvers: $(VENV)/.has-benchmark

@@ -50,8 +50,7 @@ def capped(command):
 if __name__ == "__main__":
     print_machine("dask", "zarr")
     small = np.tile(block(), (1, 2, 2))
-    rate = small.size / race({"": lambda: tv.denoise(small, WEIGHT)}, 2)[""]
-    rows = [(f"{small.nbytes / 1e9:.2f}, in memory", "", f"{rate / 1e6:.1f}", "100 %", "")]
+    whole, rows = {"": lambda: tv.denoise(small, WEIGHT)}, []
     for shape in SHAPES:
         with tempfile.TemporaryDirectory(dir=(*sys.argv, None)[1]) as folder:
             source, target = Path(folder, "in.ome.zarr"), Path(folder, "out.ome.zarr")
@@ -59,8 +58,11 @@ if __name__ == "__main__":
             volume = da.map_blocks(block, chunks=chunks, meta=np.empty((0, 0, 0), np.uint16))
             formats.write(source, Picture(volume, "ZYX"))
             options = ["-o", target, "--weight", str(WEIGHT), "--dtype", "same"]
+            before = race(whole, 2)[""]
             seconds, peak = capped([sys.executable, "-m", "napari_tv", "denoise", source, *options])
-        speed = volume.size / seconds
-        cells = f"{seconds:.1f}", f"{speed / 1e6:.1f}", f"{100 * speed / rate:.0f} %"
+        speed, rate = volume.size / seconds, small.size / min(before, race(whole, 2)[""])
+        cells = f"{seconds:.1f}", f"{speed / 1e6:.1f}", f"{rate / 1e6:.1f}", f"{speed / rate:.0%}"
         rows.append((f"{volume.nbytes / 1e9:.2f}", *cells, f"{peak / 1e9:.2f}"))
-    print_table("Denoising", ["GB", "s", "million voxels a second", "of the rate", "peak GB"], rows)
+    print_table(
+        "Denoising", ["GB", "s", "million voxels a second", "in memory", "share", "peak GB"], rows
+    )

@@ -179,12 +179,9 @@ def test_bad_input_is_refused_by_name(options, error, message):
         tv.denoise(**{"image": WHOLE, "weight": 1} | options)
 
 
-@pytest.mark.parametrize(
-    "make", [lambda s: np.broadcast_to(np.uint8(1), s), lambda s: da.ones(s, chunks=-1)]
-)
-def test_a_job_that_cannot_fit_is_refused_before_it_starts(make):
+def test_a_job_whose_result_cannot_fit_is_refused_before_it_starts():
     with pytest.raises(MemoryError, match=r"needs [\d,.]+ GB.*tiles"):
-        tv.denoise(make((50_000,) * 3), 1)
+        tv.denoise(np.broadcast_to(np.uint8(1), (50_000,) * 3), 1)
 
 
 def test_a_volume_needs_at_most_six_and_a_half_times_its_size():

@@ -141,8 +141,10 @@ def _converted(data: Any, dtype: np.dtype, exact: bool = False) -> Any:
     low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     if exact and data.max() > high:
         raise FileError(f"{dtype} cannot hold the label {data.max()}")
-    rounded = np.rint(data, dtype=np.float32 if dtype.itemsize < 4 else np.float64)
     top = high if high < 2**53 else np.nextafter(high, 0)
-    np.clip(rounded, low, top, out=rounded)
-    rounded[np.isnan(rounded)] = 0
-    return rounded.astype(np.uint8 if dtype.kind == "b" else dtype.newbyteorder("="))
+    out = np.empty(data.shape, np.uint8 if dtype.kind == "b" else dtype.newbyteorder("="))
+    for plane in np.ndindex(data.shape[:-2]):  # each stays in the cache
+        rounded = np.rint(data[plane], dtype=np.float32 if dtype.itemsize < 4 else np.float64)
+        rounded[np.isnan(rounded)] = 0
+        out[plane] = rounded.clip(low, top, out=rounded)
+    return out

@@ -78,9 +78,10 @@ def write(
             shape=data.shape,
             dtype=data.dtype,
             chunks=chunks,
-            compressors={"id": "blosc", "cname": "lz4", "clevel": 3, "shuffle": 1},
+            compressors={"id": "blosc", "cname": "lz4", "clevel": 1, "shuffle": 1},
             chunk_key_encoding={"name": "v2", "separator": "/"},
             fill_value=0,
+            config={"write_empty_chunks": True},  # looking for them takes a pass of its own
         )
         if any(n % c for c, sizes in zip(chunks, data.chunks, strict=True) for n in sizes[:-1]):
             data = data.rechunk([s[0] // c * c for c, s in zip(chunks, data.chunks, strict=True)])

@@ -113,7 +113,8 @@ def _described(picture: Picture, file: Any, page: Any) -> Picture:
     notes = file.imagej_metadata or (file.shaped_metadata or [{}])[0]
     if "unit" in notes or "spacing" in notes or "finterval" in notes:
         unit = notes.get("unit")
-        steps = {"X": (x, unit), "Y": (y, notes.get("yunit", unit))}
+        plane = "cm" if page.resolutionunit == 3 else unit
+        steps = {"X": (x, plane), "Y": (y, notes.get("yunit", plane))}
         steps["Z"] = notes.get("spacing", 1.0), notes.get("zunit", unit)  # ImageJ leaves out a 1
         picture = picture.measured(steps | {"T": (notes.get("finterval"), notes.get("tunit"))})
     elif page.resolutionunit in (2, 3):
@@ -144,20 +145,21 @@ def create(path: Path, picture: Picture, ome: bool) -> RawArray:
     if axes.endswith("YXS") and not rgb:
         options["planarconfig"] = "contig"
     x, y = (1 / steps.get(letter, 1.0) for letter in "XY")
-    notes = {"unit": "micron" if picture.calibrated else "pixel", "spacing": steps.get("Z")}
+    unit = "micron" if picture.calibrated else "pixel" if set(steps) - {"T"} else None
+    notes = {"unit": unit, "spacing": steps.get("Z")}
     metadata: dict[str, Any] = notes | {"finterval": steps.get("T"), RECORD_KEY: picture.record}
-    options |= {"resolution": (x, y), "resolutionunit": "NONE"}
+    unitless = {"resolution": (x, y), "resolutionunit": "NONE"}
+    metric = {"resolution": (1e4 * x, 1e4 * y), "resolutionunit": "CENTIMETER"}
+    options |= metric if picture.calibrated else unitless
 
     known = dtype.name in ("uint8", "uint16", "float32") and not big
     if not ome and known and re.fullmatch("T?Z?C?YX" + "S?" * (rgb and dtype == "uint8"), axes):
-        options["imagej"] = True
+        options |= {"imagej": True, **unitless}
         metadata["mode"] = "composite" if "C" in axes else None
     elif re.fullmatch("[TZC]*YXS?", axes) and dtype.name not in ("int64", "uint64", "float16"):
         metadata = {"Description": picture.record, "TimeIncrement": steps.get("T")}
         metadata |= {f"PhysicalSize{a}": steps.get(a) for a in "ZYX"}
-        if picture.calibrated:
-            options |= {"resolution": (1e4 * x, 1e4 * y), "resolutionunit": "CENTIMETER"}
-        else:
+        if not picture.calibrated:
             metadata |= {f"PhysicalSize{a}Unit": "pixel" for a in "ZYX" if a in steps}
         if picture.channels and "C" in axes:
             metadata["Channel"] = {"Name": list(picture.channels)}

@@ -56,7 +56,7 @@ class TileSolver:
             for each, k in zip(self.layout.kept(place), self.factors, strict=True)
         ]
         cores = {
-            name: np.ascontiguousarray(arrays[name][..., *(kept[a] for a in form.axes)])
+            name: arrays[name][..., *(kept[a] for a in form.axes)]
             for name, form in self.forms.items()
         }
         return cores | {OUTCOMES: np.array([outcome])}
