@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+SCREEN := $(if $(shell command -v xvfb-run),QT_QPA_PLATFORM=xcb xvfb-run -a -s "-screen 0 1600x1000x24")
 
-.PHONY: demo test lint benchmark solvers system
+.PHONY: demo test lint benchmark solvers pictures system
 
 demo: $(VENV)/.has-all system
 	$(BIN)/napari-tv demo
@@ -15,7 +16,7 @@ lint: $(VENV)/.has-all $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(VENV)/.has-benchmark
+benchmark: $(VENV)/.has-all $(VENV)/.has-benchmark system
 	$(BIN)/python benchmarks/rof.py
 	$(BIN)/python benchmarks/solvers.py $(DATA)
 	$(BIN)/python benchmarks/tensors.py
@@ -24,10 +25,14 @@ benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/inpainting.py $(DATA)
 	$(BIN)/python benchmarks/flow.py $(DATA)
 	$(BIN)/python benchmarks/large.py
+	$(SCREEN) $(BIN)/python benchmarks/interactive.py
 	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
 
 solvers: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/solvers.py $(DATA)
+
+pictures: $(VENV)/.has-all $(VENV)/.has-benchmark system
+	$(SCREEN) $(BIN)/python scripts/pictures.py
 
 system:
 	@sh scripts/system-packages.sh

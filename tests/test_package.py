@@ -21,6 +21,7 @@ PACKAGE = ROOT / "src" / "napari_tv"
 LAYERS = [
     "__main__",
     "_cli",
+    "layers",
     "_widgets",
     "_phantoms",
     "psf",

@@ -268,3 +268,18 @@ def test_a_job_too_large_for_the_gpu(cupy, monkeypatch):
     with pytest.raises(MemoryError, match="backend='cpu'"):
         tv.denoise(noisy((9, 9)), 1, backend="gpu")
     assert tv.denoise(noisy((9, 9)), 1).report.backend == "cpu"
+
+
+def test_the_doctor_compares_every_model_and_sees_a_fault(cupy, monkeypatch):
+    from typer.testing import CliRunner
+
+    from napari_tv._cli import doctor
+    from napari_tv._cli.main import app
+
+    monkeypatch.setattr(doctor, "_SIZE", 12)
+    monkeypatch.setattr(doctor, "_ITERATIONS", 2)
+    done = CliRunner().invoke(app, ["doctor"], catch_exceptions=False)
+    assert (done.exit_code, done.output.count(": agrees")) == (0, len(doctor.gpu_cases()))
+    case = doctor.gpu_cases()["denoise tv"]
+    monkeypatch.setattr("napari_tv._backend.gpu.runner.GpuBackend.run", lambda *_: None)
+    assert not doctor.compare(case)[0]

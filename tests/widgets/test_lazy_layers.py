@@ -67,15 +67,15 @@ def test_saving_and_stopping_a_save(viewer, panel, run, qtbot, tmp_path):
     panel.weight.value = "0.3"
     with dask.config.set({"napari_tv.tile": 1}):
         (layer,) = run(panel)
-    assert panel.save_button.enabled
+    assert panel.actions.save_button.enabled
 
-    panel.save(tmp_path / "stopped.ome.zarr")
+    panel.actions.save(tmp_path / "stopped.ome.zarr")
     panel.stop()
     qtbot.waitUntil(lambda: not panel.busy, timeout=60_000)
     assert "Nothing was written" in panel.status.value
     assert not list(tmp_path.iterdir())
 
-    panel.save(tmp_path / "whole")
+    panel.actions.save(tmp_path / "whole")
     qtbot.waitUntil(lambda: not panel.busy, timeout=60_000)
     (saved,) = viewer.open(tmp_path / "whole.ome.zarr", plugin="napari-tv")
     np.testing.assert_array_equal(saved.data, layer.data)

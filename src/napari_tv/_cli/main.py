@@ -60,3 +60,19 @@ def _on_virtual_screen(screenshot: Path) -> int:
     screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24"]
     command = [sys.executable, "-m", "napari_tv", "demo", "--screenshot", str(screenshot)]
     return subprocess.call(screen + command, env=os.environ | {"QT_QPA_PLATFORM": "xcb"})
+
+
+@app.command()
+def doctor() -> None:
+    """Show versions, threads, the cache and the GPU; with a GPU, compare every model on it."""
+    from . import doctor as checks
+
+    for line in checks.describe():
+        typer.echo(line)
+    faults = 0
+    for name, case in checks.gpu_cases().items():
+        agrees, line = checks.compare(case)
+        typer.echo(f"{name}: {line}")
+        faults += not agrees
+    if faults:
+        fail(f"{faults} models differ on the GPU: use --backend cpu")

@@ -20,7 +20,7 @@ _HELP = {
     "max_iter": "The most iterations.",
     "backend": "auto, cpu or gpu.",
     "workers": "The number of threads.",
-    "psf": "A file; or gaussian, widefield or confocal, with --na and --wavelength.",
+    "psf": "A file, or one for each channel; or gaussian, widefield or confocal, with --na.",
     "mask": "A file that is not zero where data is missing.",
     "scribbles": "A file of labels: k pins phase k − 1.",
     "moving": "The file to compare each input with.",

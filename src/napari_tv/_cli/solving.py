@@ -69,6 +69,8 @@ def solve(
 
 
 def _read(name: str, path: str, image: Picture, prepare: bool) -> Any:
+    if name == "psf" and "," in path and not Path(path).exists():
+        return [_read(name, each, image, prepare) for each in path.split(",")]
     try:
         other = formats.read(Path(path))
     except FileError as error:

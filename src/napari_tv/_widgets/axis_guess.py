@@ -42,6 +42,12 @@ def guess_axes(layer: Image, known: dict[int, str] | None = None) -> str:
     return "".join(letter or "Q" for letter in letters)
 
 
+def guess_movie_axes(layer: Image) -> str:
+    """With no time axis in sight, take the first that could be one."""
+    axes = guess_axes(layer)
+    return axes.replace(next((letter for letter in "TQZC" if letter in axes), "T"), "T", 1)
+
+
 def _from_result(layer: Image) -> list[str]:
     """A layer that this plugin made remembers its axes."""
     return (

@@ -6,7 +6,7 @@ import functools
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import PushButton
+from magicgui.widgets import PushButton, Widget
 from napari.viewer import Viewer
 
 from .._models.deconvolution.deconvolve import deconvolve
@@ -15,7 +15,8 @@ from .fields import Choice, NumberField, StrengthSlider, format_numbers
 from .layers import Source
 from .lazy import glimpse
 from .models import named
-from .panel import Outcome, Panel, Work
+from .outcome import Outcome, Work
+from .panel import Panel
 from .psf_editor import Maker, PsfEditor
 from .strength import strengthened
 
@@ -51,9 +52,9 @@ class DeconvolvePanel(Panel):
         self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
         self.boundary = Choice(_BORDERS, label="Borders")
         self.solver = Choice(_SOLVERS, label="Solver")
-        fit = [self.model, self.noise, self.background, self.weight, self.strength]
-        controls = [*self.psf.controls, self.show_psf, *fit, self.boundary, self.solver]
-        super().__init__(napari_viewer, "deconvolve", controls)
+        controls = [*self.psf.controls, self.model, self.background, self.strength]
+        rest: list[Widget] = [self.show_psf, self.weight, self.noise, self.boundary, self.solver]
+        super().__init__(napari_viewer, "deconvolve", controls, advanced=rest, previewed=0)
         others = [layer for layer in self.source.choices if layer != self.psf.layer.value]
         if others and self.psf.kind.value == "layer" and self.source.value not in others:
             self.source.value = others[-1]
@@ -107,11 +108,12 @@ def _work(
     keywords = strengthened(solve, keywords, strength)
     result = solve(**keywords)
     data, looks, kind = source.image_layer(result.image, "deconvolved")
-    looks["metadata"] = {"psf": psfs}
     if not looks["rgb"]:  # the light is gathered into brighter spots, and the background is gone
         low, high = np.quantile(glimpse(result.image), [0.001, 0.999])
         looks["contrast_limits"] = (low, high) if low < high else None
     used = {name: format_numbers(result.parameters[name]) for name in ("weight", "background")}
     note = f"Weight {used['weight']}; background {used['background']}."
     parameters = keywords | result.parameters
-    return Outcome([(data, looks, kind)], parameters, result.report, note, inputs=inputs)
+    return Outcome(
+        [(data, looks, kind)], parameters, result.report, note, inputs=inputs, arrays={"psf": psfs}
+    )

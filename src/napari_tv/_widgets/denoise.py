@@ -6,7 +6,7 @@ import functools
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, SpinBox
+from magicgui.widgets import CheckBox, SpinBox, Widget
 from napari.viewer import Viewer
 
 from .._models.denoise import denoise
@@ -14,7 +14,8 @@ from .._models.energy import MODELS
 from .fields import Choice, NumberField, StrengthSlider
 from .layers import Source
 from .models import MODEL_NAMES, NOISE_NAMES
-from .panel import Outcome, Panel, Work
+from .outcome import Outcome, Work
+from .panel import Panel
 
 _NUMBERS = {
     "weight2": ("Second weight", "weight2: of second derivatives, or of the gradient's smoothing."),
@@ -51,8 +52,8 @@ class DenoisePanel(Panel):
         self._unchanged = True  # since Run was pressed
         self._filled_weight = ""
         main = [self.model, self.noise, self.weight, self.strength]
-        controls = [*main, *self.numbers.values(), self.refine, self.add_noise]
-        super().__init__(napari_viewer, "denoise", controls)
+        rest: list[Widget] = [*self.numbers.values(), self.refine, self.add_noise]
+        super().__init__(napari_viewer, "denoise", main, advanced=rest, previewed=0)
         for control in (self.model, self.noise, self.refine):
             control.changed.connect(self.data_changed)
         self.weight.changed.connect(self._weight_changed)
@@ -66,7 +67,7 @@ class DenoisePanel(Panel):
         asked |= {name: self.numbers[name].number() for name in self._applicable()}
         given = {name: value for name, value in asked.items() if value is not None}
         keywords = self._chosen | given | {"refine": self.refine.value, "axes": axes} | shared
-        self._unchanged = True
+        self._unchanged |= not self.busy
         return functools.partial(_work, keywords, self.strength.factor, self.add_noise.value)
 
     def finished(self, outcome: Outcome) -> None:
@@ -78,6 +79,10 @@ class DenoisePanel(Panel):
             self.weight.show_number(weight)
             self._filled_weight = self.weight.value
         self._show_choices()
+
+    def restored(self, settled: dict[str, Any]) -> None:
+        self._unchanged = True
+        self.finished(Outcome([], {}, None, settled=settled))
 
     def data_changed(self) -> None:
         self._chosen, self._unchanged = {}, False

@@ -6,11 +6,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, Slider, Widget
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Slider, Widget
 from napari.viewer import Viewer
 from numpy.typing import ArrayLike
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
+
+PREVIEW_MARK = "napari_tv_preview"
 
 Entries: TypeAlias = dict[Any, tuple[str, str]]
 """The text and the tooltip for each value of a `Choice`."""
@@ -33,6 +35,11 @@ class NumberField(LineEdit):
         """Show a few digits, but keep them all until the text is edited."""
         self._exact = (format_numbers(numbers), numbers)
         self.value = self._exact[0]
+
+    @property
+    def exactly(self) -> Any:
+        """The text, or the numbers that it is short for."""
+        return self._exact[1] if self._exact and self.value == self._exact[0] else self.value
 
     def number(self) -> float | tuple[float, ...] | None:
         """What was typed. Several numbers are separated by spaces or semicolons."""
@@ -77,7 +84,8 @@ class LayerChoice(ComboBox):
 
     def __init__(self, viewer: Viewer, kind: Any, *, blank: str = "", **options: Any) -> None:
         def layers(box: Widget) -> list[tuple[str, Any]]:
-            found = [(layer.name, layer) for layer in viewer.layers if isinstance(layer, kind)]
+            real = (layer for layer in viewer.layers if PREVIEW_MARK not in layer.metadata)
+            found = [(layer.name, layer) for layer in real if isinstance(layer, kind)]
             return [(blank, None), *found] if blank else found
 
         super().__init__(choices=layers, **options)
@@ -104,7 +112,7 @@ class Form(Container[Any]):
             for label in row.findChildren(
                 QLabel, options=Qt.FindChildOption.FindDirectChildrenOnly
             ):
-                label.setMinimumWidth(label.fontMetrics().horizontalAdvance("Axis 0 (2048) "))
+                label.setMinimumWidth(label.fontMetrics().horizontalAdvance("Second weight "))
 
 
 class Row(Container[Any]):
@@ -113,6 +121,23 @@ class Row(Container[Any]):
     def __init__(self, widgets: Sequence[Widget], **options: Any) -> None:
         super().__init__(widgets=widgets, layout="horizontal", labels=False, **options)
         self.margins = (0, 0, 0, 0)
+
+
+class Fold(Container[Any]):
+    """Controls that stay hidden until their heading is clicked."""
+
+    def __init__(self, title: str, widgets: Iterable[Widget]) -> None:
+        self._title, self._open = title, True
+        self.heading, self._form = PushButton(text=title), Form(widgets)
+        self.heading.native.setStyleSheet("text-align: left; background: none; padding-left: 0;")
+        super().__init__(widgets=[self.heading, self._form], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.heading.clicked.connect(self.toggle)
+        self.toggle()
+
+    def toggle(self) -> None:
+        self._form.visible = self._open = not self._open
+        self.heading.text = f"{'▾' if self._open else '▸'} {self._title}"
 
 
 class StrengthSlider(Row):

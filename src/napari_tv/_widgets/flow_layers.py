@@ -104,6 +104,11 @@ class Field:
         return strides, max(strides[k] * h for k, h in plane)
 
 
+def components_first(flow: np.ndarray, axes: str) -> np.ndarray:
+    """With time back in its place among the other axes."""
+    return np.moveaxis(flow, 0, 1 + axes.replace("S", "").index("T"))
+
+
 def _by_direction(moves: np.ndarray) -> np.ndarray:
     """Red to the right, and round the rainbow clockwise. Motion out of the plane is paler."""
     z, y, x = np.pad(moves, [(0, 0), (3 - moves.shape[1], 0)]).T

@@ -20,7 +20,8 @@ from .fields import Choice, LayerChoice, NumberField
 from .layers import Source
 from .masks import marked_pixels
 from .models import named
-from .panel import Outcome, Panel, Work
+from .outcome import Outcome, Work
+from .panel import Panel
 
 _MISSING = {
     "layer": (
@@ -68,8 +69,8 @@ class InpaintPanel(Panel):
             blank="Auto",
             tooltip="Zero keeps the good pixels as they are. Larger smooths them too.",
         )
-        controls = [self.missing, self.mask, self.level, self.grow, self.model, self.weight]
-        super().__init__(napari_viewer, "inpaint", controls)
+        controls = [self.missing, self.mask, self.level, self.grow, self.model]
+        super().__init__(napari_viewer, "inpaint", controls, advanced=[self.weight], previewed=0)
         self.missing.changed.connect(self.data_changed)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -113,16 +114,17 @@ def _work(
     source: Source,
     progress: Any,
 ) -> Outcome:
-    mask, shape, lazy = find(), source.data.shape, is_lazy(source.data)
+    mask, shape, lazy = find()[source.region], source.data.shape, is_lazy(source.data)
     mask = np.broadcast_to(mask[..., None] if mask.ndim < len(shape) else mask, shape)
     if grow:
         reach = [grow * (letter in SPACE[1:]) for letter in keywords["axes"]]
         widen = functools.partial(ndimage.maximum_filter, size=2 * np.array(reach) + 1)
         mask = as_dask(mask).map_overlap(widen, tuple(reach), "none") if lazy else widen(mask)
-    if not lazy and not mask.any() and np.isfinite(source.data).all():
+    if not (lazy or source.region or mask.any()) and np.isfinite(source.data).all():
         raise ValueError("No pixel is marked as bad, so there is nothing to fill.")
     result = inpaint(source.data, mask, progress=progress, **keywords)
     layers = [source.image_layer(result.image, "inpainted")]
     share = "It is filled" if lazy else f"{100 * mask.mean():.2g} % was filled,"
     note = f"{share} by {result.parameters['model']}."
-    return Outcome(layers, keywords | result.parameters, result.report, note, inputs=inputs)
+    used = keywords | result.parameters
+    return Outcome(layers, used, result.report, note, inputs=inputs, arrays={"mask": mask})

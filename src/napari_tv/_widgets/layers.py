@@ -107,6 +107,8 @@ class Source:
     looks: dict[str, Any]
     levels: tuple[Any, ...] = ()
     """All of a multiscale layer's."""
+    region: tuple[slice, ...] = ()
+    """The part of the layer that it is, if not all. It crops other arrays to match."""
 
     @classmethod
     def of(cls, layer: Image) -> Source:
@@ -148,7 +150,7 @@ class Source:
 
     def cropped(self, region: tuple[slice, ...]) -> Source:
         """A part, read into memory, that lies where it did."""
-        part = replace(self, data=to_numpy(self.data[region]), levels=())
+        part = replace(self, data=to_numpy(self.data[region]), levels=(), region=region)
         return part.moved([each.start for each in region])
 
     def image_layer(self, data: Any, suffix: str) -> LayerData:

@@ -15,7 +15,8 @@ from .._stacks.memory import available_bytes, format_bytes
 from .._stacks.stack import Stack
 from .fields import Choice, Message, NumberField, StrengthSlider, format_numbers
 from .layers import LayerData, NewAxis, Source, full_data
-from .panel import Outcome, Panel, Work
+from .outcome import Outcome, Work
+from .panel import Panel
 from .strength import strengthened
 
 _SOLVERS = {
@@ -38,8 +39,9 @@ class LiftPanel(Panel):
         self.memory = Message(label="Memory", stretch=False)
         self.solver = Choice(_SOLVERS, label="Solver")
         self.show_3d = CheckBox(text="Turn the view to 3-D", value=True)
-        numbers = [self.weight, self.strength, self.smoothness, self.levels, self.memory]
-        super().__init__(napari_viewer, "lift", [*numbers, self.solver, self.show_3d])
+        controls = [self.strength, self.levels, self.memory, self.show_3d]
+        rest = [self.weight, self.smoothness, self.solver]
+        super().__init__(napari_viewer, "lift", controls, advanced=rest)
         self.levels.changed.connect(self.data_changed)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -60,8 +62,8 @@ class LiftPanel(Panel):
         dims.order = (*(k for k in range(dims.ndim) if k not in shown), *shown)
         dims.ndisplay = 3
         self._viewer.reset_view()
-        self._viewer.camera.set_view_direction((-0.6, -0.7, 0.35), (1, 0, 0))
-        self._viewer.camera.zoom *= 0.75
+        self._viewer.scene.camera.set_view_direction((-0.6, -0.7, 0.35), (1, 0, 0))
+        self._viewer.scene.camera.zoom *= 0.75
 
     def data_changed(self) -> None:
         try:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox, SpinBox, Widget
 from napari.layers import Image
 from napari.viewer import Viewer
@@ -15,11 +14,12 @@ from .._models.motion.flow import motion, optical_flow
 from .._models.motion.stabilize import stabilize
 from .._models.motion.warping import warp
 from .axes_editor import AxesEditor
-from .axis_guess import guess_axes
+from .axis_guess import guess_axes, guess_movie_axes
 from .fields import Choice, LayerChoice, NumberField, Row, StrengthSlider, format_numbers
-from .flow_layers import Field
+from .flow_layers import Field, components_first
 from .layers import Source
-from .panel import Outcome, Panel, Work
+from .outcome import Outcome, Work
+from .panel import Panel
 from .strength import strengthened
 
 _MODELS = {
@@ -31,12 +31,6 @@ _COLOURS = {
     "direction": ("Direction", "Red is to the right."),
     "speed": ("Speed", "Yellow is fast."),
 }
-
-
-def guess_movie_axes(layer: Image) -> str:
-    """With no time axis in sight, take the first that could be one."""
-    axes = guess_axes(layer)
-    return axes.replace(next((letter for letter in "TQZC" if letter in axes), "T"), "T", 1)
 
 
 def _whole(field: NumberField) -> int | None:
@@ -61,7 +55,7 @@ class _FlowControls:
         self.every = NumberField(
             label="Arrow every", blank="Auto", tooltip="Pixels between arrows."
         )
-        self.fit: list[Widget] = [self.model, self.weight, self.strength]
+        self.fit: list[Widget] = [self.model, self.strength]
         self.model.changed.connect(self._model_changed)
 
     def keywords(self) -> tuple[dict[str, Any], float]:
@@ -86,8 +80,14 @@ class FlowPanel(Panel):
         self.flow = flow = _FlowControls(3)
         self.add = {name: CheckBox(text=name.capitalize()) for name in ("speed", "registered")}
         extras = Row(list(self.add.values()), label="Also add")
-        controls = [self.moving, *flow.fit, flow.colour, flow.every, extras]
-        super().__init__(napari_viewer, "optical_flow", controls, AxesEditor(guess=self._guess))
+        controls = [self.moving, *flow.fit, flow.colour, extras]
+        super().__init__(
+            napari_viewer,
+            "optical_flow",
+            controls,
+            AxesEditor(guess=self._guess),
+            advanced=[flow.weight, flow.every],
+        )
         self.moving.changed.connect(self.describe_axes)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -116,13 +116,16 @@ def _flow(
     source: Source,
     progress: Any,
 ) -> Outcome:
-    axes = keywords["axes"]
+    axes, moving = (
+        keywords["axes"],
+        moving.cropped(source.region) if moving and source.region else moving,
+    )
     function, inputs = (motion, [source]) if moving is None else (optical_flow, [source, moving])
     solve = functools.partial(function, *(each.data for each in inputs), progress=progress)
     keywords = strengthened(solve, keywords, strength)
     result = solve(**keywords)
     field = Field(
-        result.flow if moving else _components_first(result.flow, axes), axes, keywords["spacing"]
+        result.flow if moving else components_first(result.flow, axes), axes, keywords["spacing"]
     )
     layers = []
     if "registered" in wanted:
@@ -139,11 +142,6 @@ def _flow(
     )
 
 
-def _components_first(flow: np.ndarray, axes: str) -> np.ndarray:
-    """With time back in its place among the other axes."""
-    return np.moveaxis(flow, 0, 1 + axes.replace("S", "").index("T"))
-
-
 class StabilizePanel(Panel):
     def __init__(self, napari_viewer: Viewer) -> None:
         self.reference = SpinBox(
@@ -152,7 +150,13 @@ class StabilizePanel(Panel):
         self.channel = SpinBox(label="By channel", tooltip="The others move with it.")
         self.flow = _FlowControls(2)
         controls = [self.reference, self.channel, *self.flow.fit]
-        super().__init__(napari_viewer, "stabilize", controls, AxesEditor(guess=guess_movie_axes))
+        super().__init__(
+            napari_viewer,
+            "stabilize",
+            controls,
+            AxesEditor(guess=guess_movie_axes),
+            advanced=[self.flow.weight],
+        )
 
     def work(self, *, axes: str, **shared: Any) -> Work:
         _require_time(axes)

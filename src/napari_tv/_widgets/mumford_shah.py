@@ -12,7 +12,8 @@ from napari.viewer import Viewer
 from .._models.mumford_shah import mumford_shah
 from .fields import Choice, NumberField, Row, StrengthSlider, format_numbers
 from .layers import Source
-from .panel import Outcome, Panel, Work
+from .outcome import Outcome, Work
+from .panel import Panel
 from .strength import strengthened
 
 _SMOOTHNESS = {
@@ -34,8 +35,10 @@ class MumfordShahPanel(Panel):
             for name in ("edges", "cartoon", "regions")
         }
         extras = Row(list(self.add.values()), label="Also add")
-        controls = [self.regions, self.smoothness, self.weight, self.strength, extras]
-        super().__init__(napari_viewer, "mumford_shah", controls)
+        controls = [self.regions, self.smoothness, self.strength, extras]
+        super().__init__(
+            napari_viewer, "mumford_shah", controls, advanced=[self.weight], previewed=0
+        )
         self.regions.changed.connect(self.data_changed)
 
     def work(self, *, axes: str, **shared: Any) -> Work:

@@ -2,65 +2,46 @@
 
 from __future__ import annotations
 
-import dataclasses
+import contextlib
 import functools
 import logging
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-from magicgui.widgets import Container, ProgressBar, PushButton, Widget
-from napari.layers import Image, Layer
+from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton, Widget
+from napari.layers import Image
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QFileDialog
 
+from .. import _checks
 from .._solvers.monitor import Progress
-from .._solvers.report import Report
-from .._stacks.arrays import is_lazy
-from .._tiles.running import PendingReport
-from . import files
+from . import region, settings
 from .axes_editor import AxesEditor
-from .fields import Choice, Form, LayerChoice, Message, NumberField, Row
-from .layers import LayerData, Source, full_data
+from .fields import Choice, Fold, Form, LayerChoice, Message, NumberField, Row, StrengthSlider
+from .layers import Source
+from .outcome import Outcome, Work, closeness
+from .preview import Preview
+from .result_actions import ResultActions
 from .worker import Worker
 
-METADATA_VERSION = 1
-
 _POLL_MILLISECONDS = 30
+_REHEARSAL_MILLISECONDS = 300
+_COMPILING = "Compiling for this machine, which is needed only once…"
 _BACKENDS = {
     "auto": ("Automatic", "The GPU if there is one that works."),
     "cpu": ("CPU", "All cores of the processor."),
     "gpu": ("GPU", "An NVIDIA card, through CuPy."),
 }
-
 _VERBS = {"optical_flow": "find the flow", "mumford_shah": "segment"}
 
 _log = logging.getLogger("napari_tv")
 
 
-@dataclasses.dataclass(frozen=True)
-class Outcome:
-    layers: list[LayerData]
-    parameters: dict[str, Any]
-    report: Report | None
-    note: str = ""
-    settled: dict[str, Any] = dataclasses.field(default_factory=dict)
-    """Choices for the panel to fill in."""
-    inputs: dict[str, str] = dataclasses.field(default_factory=dict)
-    """The name of the layer that gave each further array argument."""
-    function: str = ""
-    """What was called, if not the panel's own function."""
-
-
-Work: TypeAlias = Callable[[Source, Progress], Outcome]
-"""What runs off the GUI thread. It must not refer to the panel, which may be closed meanwhile."""
-
-
 class Panel(Container[Any]):
     """Choose a layer, check its axes, run a solving function, and add its result as layers.
 
-    A task passes its function's name and its controls, and defines `work`.
+    A task passes its function's name and its controls, and defines `work`. `previewed` is the
+    number of the result that a live preview shows, if it has one.
     """
 
     def __init__(
@@ -69,11 +50,13 @@ class Panel(Container[Any]):
         function: str,
         controls: Sequence[Widget],
         axes: AxesEditor | None = None,
+        *,
+        advanced: Sequence[Widget] = (),
+        previewed: int | None = None,
     ) -> None:
         self._viewer, self._function = viewer, function
         self._watched: Image | None = None
-        self._running: tuple[Worker, str] | None = None
-        self._lazy: Layer | None = None
+        self._worker: Worker | None = None
 
         self.source = LayerChoice(viewer, Image, label="Image", tooltip="The layer to work on.")
         self.axes = AxesEditor() if axes is None else axes
@@ -82,44 +65,44 @@ class Panel(Container[Any]):
             value="0.001",
             tooltip="Stop once the energy is within this share of its minimum.",
         )
-        self.backend = Choice(_BACKENDS, label="Compute on")
-        self.run_button = PushButton(text="Run")
+        self.backend = Choice(_BACKENDS, label="Compute on", tooltip="Both give the same result.")
+        self.advanced = Fold("Advanced", [*advanced, self.tol, self.backend])
+        self.live = CheckBox(text="Live preview", tooltip="Solve what is in view as you go.")
+        self.run_button = PushButton(text="Run", tooltip="Solve the whole layer.")
         self.stop_button = PushButton(text="Stop", tooltip="End now and keep the result so far.")
-        self.save_button = PushButton(
-            text="Save to OME-Zarr…", tooltip="Solve all of the lazy result, and write it to disk."
-        )
-        self.progress = ProgressBar(value=0, max=100)
-        self.status = Message()
-        sections = [
-            Form([self.source]),
-            self.axes,
-            Form([*controls, self.tol, self.backend]),
-            Row([self.run_button, self.stop_button]),
-        ]
+        self.actions = ResultActions(self, viewer)
+        self.progress, self.status = ProgressBar(value=0, max=100), Message()
+        self._controls = [*controls, *advanced, self.tol, self.backend]
+        self._slider = next((each for each in controls if isinstance(each, StrengthSlider)), None)
+        buttons = Row([*[self.live] * (previewed is not None), self.run_button, self.stop_button])
+        sections = [Form([self.source]), self.axes, Form(controls), self.advanced, buttons]
         super().__init__(
-            widgets=[*sections, self.save_button, self.progress, self.status], labels=False
+            widgets=[*sections, self.actions, self.progress, self.status], labels=False
         )
 
         self.min_width = 50 * self.native.fontMetrics().averageCharWidth()
-        self._timer = QTimer(self.native)
+        self._timer, self._opening = QTimer(self.native), QTimer(self.native)
         self._timer.timeout.connect(self._poll)
-        self.run_button.clicked.connect(self.run)
-        self.save_button.clicked.connect(self._ask_to_save)
-        self.stop_button.clicked.connect(self.stop)
+        self._opening.setSingleShot(True)
+        self._opening.timeout.connect(self._rehearse)
+        self._opening.start(_REHEARSAL_MILLISECONDS)
+        self.preview = Preview(self, viewer, previewed or 0)
+        self._connect()
         if (active := viewer.layers.selection.active) in self.source.choices:
             self.source.value = active
-        self.source.changed.connect(self._source_changed)
-        self.axes.changed.connect(self.data_changed)
         self._source_changed()
         self.describe_axes()
         self._update_buttons()
 
     def work(self, *, axes: str, **shared: Any) -> Work:
-        """The task as its controls now stand, given the keywords that all functions share."""
+        """The task as its controls now stand. The `shared` keywords override them."""
         raise NotImplementedError
 
     def finished(self, outcome: Outcome) -> None:
         """Called after a solve that was not stopped."""
+
+    def restored(self, settled: dict[str, Any]) -> None:
+        """Called after a result's settings were put back, with its outcome's `settled`."""
 
     def polled(self) -> None:
         """Called many times a second during a solve, and once after it."""
@@ -129,104 +112,55 @@ class Panel(Container[Any]):
 
     @property
     def busy(self) -> bool:
-        return self._running is not None
+        return self._worker is not None
+
+    @property
+    def strength_factor(self) -> float:
+        return 1.0 if self._slider is None else self._slider.factor
 
     def chosen_image(self) -> Image:
         if self.source.value is None:
             raise ValueError("There is no image. Open one, or try File > Open Sample.")
         return self.source.value
 
+    def planned(self, **overrides: Any) -> Work:
+        shared = {"tol": self.tol.number(), "backend": self.backend.value}
+        return self.work(**self.axes.keywords(), **shared | overrides)
+
+    def settings(self, *, strength: bool = True) -> dict[str, Any]:
+        own = [each for each in self._controls if strength or each is not self._slider]
+        return settings.snapshot([self.source, *self.axes, *own])
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        for controls in ([self.source], self._controls, self.axes):  # each may reset the next
+            settings.restore(controls, saved)
+        settings.restore(self._controls, saved)
+        self.restored(saved.get("settled", {}))
+
     def run(self) -> None:
         if self.busy:
             return
         try:
-            source = Source.of(self.chosen_image())
-            shared = {"tol": self.tol.number(), "backend": self.backend.value}
-            work = self.work(**self.axes.keywords(), **shared)
+            source, work = Source.of(self.chosen_image()), self.planned()
         except ValueError as error:
             self.show_error(error)
             return
-        self._start(functools.partial(work, source), source.name)
-        self.status.say("Starting. The first run of each model compiles it.")
+        self.live.value = False
+        self.start(functools.partial(work, source), source.name)
 
-    def save(self, path: Path) -> None:
-        """The lazy result that is selected, or else this panel's last."""
-        active = self._viewer.layers.selection.active
-        ours = active is not None and "napari_tv" in active.metadata and is_lazy(full_data(active))
-        picture = files.picture_of(active if ours else self._lazy)
-        self._start(lambda told: Outcome([], {}, None, files.save(picture, path, told)), "")
-
-    def _ask_to_save(self) -> None:
-        name, _ = QFileDialog.getSaveFileName(
-            self.native, "Save to OME-Zarr", "result.ome.zarr", "OME-Zarr (*.zarr)"
+    def start(self, work: Callable[[Progress], Outcome], source: str = "") -> None:
+        self._opening.stop()
+        self._worker = Worker(
+            work, self.native, functools.partial(self._end, source, self.settings())
         )
-        if name:
-            self.save(Path(name))
-
-    def _start(self, work: Callable[[Progress], Outcome], source: str) -> None:
-        worker = Worker(work)
-        self.native.destroyed.connect(worker.stop)
-        self._running = worker, source
+        self.status.say("Starting. The first run of each model compiles it.")
         self._timer.start(_POLL_MILLISECONDS)
         self._update_buttons()
 
     def stop(self) -> None:
-        if self._running is not None:
-            self._running[0].stop()
+        if self._worker is not None:
+            self._worker.stop()
             self.status.say("Stopping…")
-
-    def _poll(self) -> None:
-        if self._running is None:
-            return
-        worker, source = self._running
-        done = worker.outcome.done()
-        self.polled()
-        if done:
-            self._timer.stop()
-            self.native.destroyed.disconnect(worker.stop)
-            self._running = None
-            self._update_buttons()
-            try:
-                self._deliver(worker.outcome.result(), source, worker.stopping)
-            except StopIteration:
-                self.status.say("Stopped.")
-            except Exception as error:
-                self.show_error(error)
-        elif worker.latest is not None and not worker.stopping:
-            share, gap = worker.latest
-            self.progress.value = round(100 * share)
-            self.status.say(f"Solving{_closeness(gap)}." if share else "Preparing…")
-
-    def _deliver(self, outcome: Outcome, source: str, stopped: bool) -> None:
-        report = outcome.report
-        for data, keywords, kind in outcome.layers:
-            metadata = {
-                "napari_tv": METADATA_VERSION,
-                "function": outcome.function or self._function,
-                "source": source,
-                "inputs": dict(outcome.inputs),
-                "parameters": dict(outcome.parameters),
-                "axes": outcome.parameters["axes"],
-                "report": report and dataclasses.asdict(report),
-            } | keywords.get("metadata", {})
-            layer = Layer.create(data, keywords | {"metadata": metadata}, kind)
-            self._viewer.add_layer(layer)
-            if kind in ("image", "labels") and is_lazy(full_data(layer)):
-                self._lazy = layer
-        self._update_buttons()
-        if not stopped and outcome.parameters:
-            self.finished(outcome)
-        if report is None:
-            self.status.say(f"{'Stopped. ' * stopped}{outcome.note}")
-            return
-        if isinstance(report, PendingReport):
-            self.status.say(f"In {report.tiles} tiles, solved as you look at them. {outcome.note}")
-            return
-        ending = "Converged" if report.converged else "Stopped" if stopped else "Did not converge"
-        cost = f"{report.iterations} iterations, {report.seconds:.2g} s, {report.backend.upper()}"
-        cost += f", in {report.tiles} tiles to fit in memory" * bool(report.tiles)
-        text = f"{ending}{_closeness(report.gap)} ({cost}). {outcome.note}"
-        self.status.say(text.strip(), alarm=not (report.converged or stopped))
 
     def show_error(self, error: Exception) -> None:
         text = str(error)
@@ -236,11 +170,83 @@ class Panel(Container[Any]):
         verb = _VERBS.get(self._function, self._function.replace("_", " "))
         self.status.say(f"Cannot {verb}: {text}", alarm=True)
 
+    def describe_axes(self) -> None:
+        self.axes.describe(self._watched)
+        self.data_changed()
+        self.preview.request_soon()
+
+    def rehearsal(self) -> Work | None:
+        """What is run on a corner of the image when the panel opens, to have it compiled."""
+        return self.planned(tol=1e-3, max_iter=12)
+
+    def _connect(self) -> None:
+        self.run_button.clicked.connect(self.run)
+        self.stop_button.clicked.connect(self.stop)
+        self.source.changed.connect(self._source_changed)
+        self.axes.changed.connect(self.data_changed)
+        self.axes.changed.connect(self.preview.request_soon)
+        self.live.changed.connect(self._live_changed)
+        for control in self._controls:
+            if hasattr(control, "changed"):
+                at_once = control is self._slider
+                control.changed.connect(
+                    self.preview.request if at_once else self.preview.request_soon
+                )
+
+    def _live_changed(self) -> None:
+        self.preview.request() if self.live.value else self.preview.clear()
+
+    def _rehearse(self) -> None:
+        try:
+            source, work = Source.of(self.chosen_image()), self.rehearsal()
+        except ValueError:  # Run will say what is wrong
+            return
+        if work is None or self.status.value:
+            return
+        corner = region.for_rehearsal(source.data.shape[: source.ndim], self.axes.letters())
+
+        def rehearse(progress: Progress) -> None:
+            with _checks.quietly(), contextlib.suppress(Exception):
+                work(source.cropped(corner), progress)
+
+        self.status.say(_COMPILING)
+        Worker(rehearse, self.native, self._rehearsed)
+
+    def _rehearsed(self, worker: Worker) -> None:
+        if self.status.value == _COMPILING:
+            self.status.say("")
+
+    def _poll(self) -> None:
+        self.polled()
+        if (worker := self._worker) and worker.latest is not None and not worker.stopping:
+            share, gap = worker.latest
+            self.progress.value = round(100 * share)
+            self.status.say(f"Solving{closeness(gap)}." if share else "Preparing…")
+
+    def _end(self, source: str, saved: dict[str, Any], worker: Worker) -> None:
+        self._timer.stop()
+        self.polled()
+        try:
+            outcome: Outcome = worker.outcome.result()
+            notes = {"panel": type(self).__name__, "settings": saved | {"settled": outcome.settled}}
+            for layer in outcome.made_layers(self._function, source, **notes):
+                self._viewer.add_layer(layer)
+            if not worker.stopping and outcome.parameters:
+                self.finished(outcome)
+            alarm = outcome.fell_short and not worker.stopping
+            self.status.say(outcome.summary(worker.stopping), alarm=alarm)
+        except StopIteration:
+            self.status.say("Stopped.")
+        except Exception as error:
+            self.show_error(error)
+        self._worker = None
+        self._update_buttons()
+
     def _update_buttons(self) -> None:
-        self.run_button.enabled = not self.busy
+        self.run_button.enabled = self.live.enabled = not self.busy
         self.stop_button.enabled = self.progress.visible = self.busy
-        self.save_button.visible, self.save_button.enabled = self._lazy is not None, not self.busy
         self.progress.value = 0
+        self.actions.refresh()
 
     def _source_changed(self) -> None:
         """The list is refilled whenever layers come and go. Only a new choice resets the axes."""
@@ -256,13 +262,5 @@ class Panel(Container[Any]):
         self._watched = layer
         self.describe_axes()
 
-    def describe_axes(self) -> None:
-        self.axes.describe(self._watched)
-        self.data_changed()
-
     def _scale_changed(self) -> None:
         self.axes.update_voxels(self._watched)
-
-
-def _closeness(gap: float | None) -> str:
-    return "" if gap is None or gap >= 1 else f": within {100 * gap:.2g} % of the optimum"

@@ -8,7 +8,11 @@ import numpy as np
 from napari.layers import Image, Shapes
 from napari.viewer import Viewer
 
+from .._stacks.axes import SPACE
 from .layers import full_data, geometry_of, to_world
+
+_PREVIEW = {1: 512, 2: 512, 3: 256, 4: 96}  # pixels a side, by the axes shown, +1 for a volume
+_SLAB = 4  # slices to each side
 
 Region: TypeAlias = tuple[slice, ...]
 """One slice, with both its ends, for each of a layer's axes."""
@@ -61,3 +65,23 @@ def around(viewer: Viewer, layer: Image, shapes: Shapes) -> Region:
     corners[:, -shapes.ndim :] = shapes.data[-1] @ matrix[:-1, :-1].T + matrix[:-1, -1]
     points = np.array([layer.world_to_data(corner) for corner in corners])
     return within(viewer, layer, points.min(axis=0), points.max(axis=0))
+
+
+def for_preview(viewer: Viewer, layer: Image, axes: str) -> Region:
+    """The middle of the view; a slab round the current slice; all channels and matrix entries."""
+    shape, shown = full_data(layer).shape, displayed_axes(viewer, layer)
+    deep = sum(letter in SPACE for letter in axes) == 3
+    seen = list(middle(in_view(viewer, layer), _PREVIEW[len(shown) + deep]))
+    for axis, (letter, at) in enumerate(zip(axes, seen, strict=False)):
+        if letter in SPACE and axis not in shown:
+            seen[axis] = slice(max(at.start - _SLAB, 0), min(at.stop + _SLAB, shape[axis]))
+        elif letter not in SPACE + "TQ":
+            seen[axis] = slice(0, shape[axis])
+    return tuple(seen)
+
+
+def for_rehearsal(shape: tuple[int, ...], axes: str) -> Region:
+    """A small piece, with all that compiled code depends on."""
+    most = dict.fromkeys("YX", 64) | {"Z": 8, "T": 3, "Q": 3}
+    pairs = zip(axes, shape, strict=False)
+    return tuple(middle((slice(0, n),), most.get(letter, n))[0] for letter, n in pairs)

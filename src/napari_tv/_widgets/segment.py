@@ -14,7 +14,8 @@ from napari.viewer import Viewer
 from .._models.phases.segment import Segmentation, segment
 from .fields import Choice, LayerChoice, NumberField, Row, StrengthSlider, format_numbers
 from .layers import LayerData, NewAxis, Source, full_data
-from .panel import Outcome, Panel, Work
+from .outcome import Outcome, Work
+from .panel import Panel
 from .strength import strengthened
 
 _LOOKS = {
@@ -51,9 +52,9 @@ class SegmentPanel(Panel):
         self.objects = CheckBox(text="Split and number the objects")
         self.memberships = CheckBox(text="Also add the memberships")
         painting = Row([self.scribbles, self.new_scribbles], label="Scribbles")
-        numbers = [self.means, self.weight, self.strength, self.method]
-        controls = [self.dark, self.phases, painting, *numbers, self.objects, self.memberships]
-        super().__init__(napari_viewer, "segment", controls)
+        controls = [self.dark, self.phases, painting, self.strength, self.objects]
+        rest = [self.means, self.weight, self.method, self.memberships]
+        super().__init__(napari_viewer, "segment", controls, advanced=rest, previewed=-1)
         self.new_scribbles.clicked.connect(self._add_scribbles)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -109,6 +110,7 @@ def _work(
     progress: Any,
 ) -> Outcome:
     axes = keywords["axes"]
+    marks = None if marks is None else marks[source.region[-marks.ndim :]]
     if marks is not None and "S" in axes and marks.shape == source.data.shape:
         marks = marks.max(axis=axes.index("S"))  # it was painted while one channel was shown
     solve = functools.partial(segment, source.data, scribbles=marks, progress=progress)
@@ -128,7 +130,8 @@ def _work(
         table = _table(result, keywords["spacing"])
         layers.append(source.grey_layer(result.labels, axes, "objects", "labels", features=table))
         note = f"{len(table['index'])} objects. {note}"
-    return Outcome(layers, keywords | result.parameters, result.report, note, inputs=inputs)
+    used, arrays = keywords | result.parameters, {} if marks is None else {"scribbles": marks}
+    return Outcome(layers, used, result.report, note, inputs=inputs, arrays=arrays)
 
 
 def _table(result: Segmentation, spacing: tuple[float, ...]) -> dict[str, np.ndarray]:

@@ -15,7 +15,8 @@ from .axes_editor import ROLES, AxesEditor
 from .axis_guess import guess_axes
 from .fields import Choice, NumberField, format_numbers
 from .layers import Source, full_data
-from .panel import Outcome, Panel, Work
+from .outcome import Outcome, Work
+from .panel import Panel
 from .tensor_layers import COMPONENTS, MATRIX, TensorLayout, tensor_layers
 
 _ROLES = {letter: role for letter, role in ROLES.items() if letter != "S"} | {
@@ -45,7 +46,9 @@ class TensorPanel(Panel):
         self.model = Choice(_MODELS, label="Keep", tooltip="What the clean field looks like.")
         self.weight = NumberField(label="Weight", blank="Auto", tooltip="Larger is smoother.")
         controls = [self.order, self.x_first, self.model, self.weight]
-        super().__init__(napari_viewer, "denoise_tensors", controls, AxesEditor(_ROLES, _guess))
+        super().__init__(
+            napari_viewer, "denoise_tensors", controls, AxesEditor(_ROLES, _guess), previewed=0
+        )
 
     def work(self, *, axes: str, **shared: Any) -> Work:
         layout = TensorLayout(axes, self.order.value, self.x_first.value)
@@ -58,12 +61,13 @@ class TensorPanel(Panel):
 
 def _work(layout: TensorLayout, keywords: dict[str, Any], source: Source, progress: Any) -> Outcome:
     require_memory(3 * 8 * source.data.size, source.data.shape)
-    result = denoise_tensors(
-        layout.to_field(np.asarray(source.array)), progress=progress, **keywords
-    )
+    field = layout.to_field(np.asarray(source.array))
+    result = denoise_tensors(field, progress=progress, **keywords)
     layers = tensor_layers(result.image, source, layout, keywords["spacing"])
     note = f"Weight {format_numbers(result.parameters['weight'])}."
-    return Outcome(layers, keywords | result.parameters, result.report, note)
+    return Outcome(
+        layers, keywords | result.parameters, result.report, note, arrays={"field": field}
+    )
 
 
 def _guess(layer: Image) -> str:

@@ -2,34 +2,56 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
+from qtpy.QtCore import QObject, Qt, Signal
+
 from .._solvers.monitor import Progress
 
 
+class _Bell(QObject):  # type: ignore[misc]
+    rung = Signal()
+
+
 class Worker:
-    """Runs `solve(progress)`. The panel polls it, so the thread never touches a Qt object.
+    """Runs `solve(progress)`, and then has the GUI thread call `ended`, if its `owner` is alive.
 
     Stopping goes through `progress`, so the solve still returns its result so far.
     """
 
-    def __init__(self, solve: Callable[[Progress], Any]) -> None:
+    def __init__(
+        self, solve: Callable[[Progress], Any], owner: Any, ended: Callable[[Worker], object]
+    ) -> None:
         self.outcome: Future[Any] = Future()
         self.latest: tuple[float, float | None] | None = None
         self.stopping = False
+        self._bell = bell = _Bell(owner)
+
+        def deliver() -> None:
+            bell.deleteLater()
+            ended(self)
+
+        bell.rung.connect(deliver, Qt.ConnectionType.QueuedConnection)
+        bell.destroyed.connect(self._orphaned)
         threading.Thread(target=self._run, args=(solve,), name="napari-tv solve").start()
 
     def stop(self) -> None:
         self.stopping = True
+
+    def _orphaned(self) -> None:
+        self.stopping |= not self.outcome.done()
 
     def _run(self, solve: Callable[[Progress], Any]) -> None:
         try:
             self.outcome.set_result(solve(self._progress))
         except BaseException as error:
             self.outcome.set_exception(error)
+        with contextlib.suppress(RuntimeError):  # the owner is gone
+            self._bell.rung.emit()
 
     def _progress(self, done: float, gap: float | None) -> None:
         self.latest = done, gap

@@ -13,7 +13,8 @@ from .._models.zoom import zoom
 from .fields import Choice, NumberField, StrengthSlider, format_numbers
 from .layers import Source
 from .models import named
-from .panel import Outcome, Panel, Work
+from .outcome import Outcome, Work
+from .panel import Panel
 from .strength import strengthened
 
 _SAMPLINGS = {
@@ -39,12 +40,11 @@ class ZoomPanel(Panel):
         controls: list[Widget] = [
             self.isotropic,
             self.factor,
-            self.sampling,
             self.model,
-            self.weight,
             self.strength,
         ]
-        super().__init__(napari_viewer, "zoom", controls)
+        rest: list[Widget] = [self.sampling, self.weight]
+        super().__init__(napari_viewer, "zoom", controls, advanced=rest, previewed=0)
         self.isotropic.changed.connect(self.data_changed)
 
     def work(self, *, axes: str, **shared: Any) -> Work:

@@ -15,7 +15,7 @@ from ..._solvers.monitor import Progress
 from ..._stacks.axes import SPACE
 from ..fields import format_numbers
 from ..layers import LayerData, Source, to_world
-from ..panel import Outcome
+from ..outcome import Outcome
 from ..region import Region
 
 

@@ -20,7 +20,8 @@ from .. import region
 from ..fields import Choice, LayerChoice, NumberField
 from ..layers import Source, full_data
 from ..models import NOISE_NAMES
-from ..panel import Outcome, Panel, Work
+from ..outcome import Outcome, Work
+from ..panel import Panel
 from .contests import Contest, LineUp, Race
 from .plot import GapPlot, swatch
 
@@ -75,16 +76,10 @@ class ComparePanel(Panel):
             "solvers": [self.solvers, self.model, self.seconds],
             "models": [self.models, self.reference],
         }
-        controls: list[Widget] = [
-            self.mode,
-            self.region,
-            self.solvers,
-            self.models,
-            self.model,
-            self.noise,
-        ]
-        controls += [self.weight, self.seconds, self.reference, self.add_layers]
-        super().__init__(napari_viewer, "denoise", controls)
+        controls: list[Widget] = [self.mode, self.region, self.solvers, self.models]
+        controls += [self.weight, self.reference, self.add_layers]
+        rest: list[Widget] = [self.model, self.noise, self.seconds]
+        super().__init__(napari_viewer, "denoise", controls, advanced=rest)
         self.tol.value = "0.0001"
         self.plot, self.table = GapPlot(), Table()
         self.table.read_only = True
@@ -127,6 +122,9 @@ class ComparePanel(Panel):
         self.plot.visible, self.table.visible = isinstance(contest, Race), True
         self.table.clear()
         return contest
+
+    def rehearsal(self) -> None:
+        """Each solver has its own, before it is timed."""
 
     def polled(self) -> None:
         if self._contest is None:

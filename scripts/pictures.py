@@ -1,0 +1,98 @@
+"""Make the manual's pictures from the samples: `make pictures`."""
+
+import time
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import napari
+import numpy as np
+from PIL import Image
+from qtpy.QtWidgets import QApplication
+
+import napari_tv as tv
+from napari_tv._widgets import samples
+
+FOLDER = Path(__file__).parents[1] / "docs" / "images"
+
+
+def gallery(name, panels):
+    figure, axes = plt.subplots(
+        1, len(panels), figsize=(2.3 * len(panels), 2.6), layout="constrained"
+    )
+    first = next(iter(panels.values()))
+    low, high = np.percentile(first, [0.5, 99.8])
+    for axis, (title, image) in zip(axes, panels.items(), strict=True):
+        if image.ndim == 3:
+            axis.imshow(np.clip(image / 255, 0, 1), interpolation="nearest")
+        elif image.dtype == np.int32:
+            colours = np.random.default_rng(0).uniform(0.3, 1, (image.max() + 1, 3))
+            axis.imshow(colours[image] * (image > 0)[..., None], interpolation="nearest")
+        else:
+            axis.imshow(image, "gray", vmin=low, vmax=high, interpolation="nearest")
+        axis.set_title(title, fontsize=10)
+        axis.set_axis_off()
+    figure.savefig(FOLDER / f"{name}.jpg", dpi=90, pil_kwargs={"quality": 90})
+
+
+def galleries():
+    cells, shapes, crowd = (each()[0][0] for each in (samples.cells, samples.shapes, samples.crowd))
+    for name, image, part in (
+        ("cells", cells, np.s_[120:280, 120:280]),
+        ("shapes", shapes, np.s_[40:200, 40:200]),
+    ):
+        models = ("tv", "haar-tv", "tgv", "hessian")
+        gallery(
+            name,
+            {"data": image[part]} | {m: tv.denoise(image, model=m).image[part] for m in models},
+        )
+    (blurred, *_), (psf, *_) = samples.blurred_cells()
+    part, sharp = np.s_[120:280, 120:280], tv.deconvolve(blurred, psf, background=None)
+    gallery(
+        "deconvolved",
+        {"data": blurred[part] - sharp.parameters["background"], "deconvolve": sharp.image[part]},
+    )
+    (mask, *_), (scratched, *_) = samples.scratched()
+    coarse = samples.coarse_shapes()[0][0]
+    mended = {"scratched": scratched, "inpaint": tv.inpaint(scratched, mask).image}
+    gallery("mended", mended | {"coarse": coarse, "zoom": tv.zoom(coarse, 4).image})
+    objects = {"nuclei": crowd, "segment, objects=True": tv.segment(crowd, objects=True).labels}
+    gallery("regions", objects | {"shapes": shapes, "mumford_shah": tv.mumford_shah(shapes).image})
+
+
+def screenshot(name, sample, widget, act, theme="dark"):
+    viewer = napari.Viewer()
+    viewer.theme = theme
+    viewer.window.resize(1280, 720)
+    viewer.open_sample("napari-tv", sample)
+    panel = viewer.window.add_plugin_dock_widget("napari-tv", widget)[1]
+
+    def wait():
+        end = time.perf_counter() + 1
+        while panel.busy or panel.preview.pending or time.perf_counter() < end:
+            QApplication.processEvents()
+            time.sleep(0.01)
+
+    wait()
+    viewer.reset_view()
+    act(panel)
+    wait()
+    picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
+    picture.save(FOLDER / f"{name}.jpg", quality=85)
+    viewer.close()
+
+
+def preview(panel):
+    panel.live.value = True
+
+
+def objects(panel):
+    panel.objects.value = True
+    panel.run()
+
+
+if __name__ == "__main__":
+    screenshot("preview", "cells", "Denoise", preview)
+    screenshot("objects", "crowd", "Segment", objects)
+    screenshot("flow", "time_lapse", "Optical flow", lambda panel: panel.run())
+    plt.switch_backend("agg")
+    galleries()

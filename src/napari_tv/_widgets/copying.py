@@ -1,0 +1,122 @@
+"""A result layer as the Python, or the command, that makes it again."""
+
+from __future__ import annotations
+
+import json
+import math
+import shlex
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+from napari.viewer import Viewer
+
+from .._files import formats
+from .._files.picture import FileError
+from .._stacks.arrays import is_lazy
+from .layers import full_data
+
+_ARRAYS = ("psf", "mask", "scribbles", "moving")
+
+
+def as_python(viewer: Viewer, layer: Layer) -> str:
+    """For napari's console. It leaves the function's result in `result`."""
+    notes = layer.metadata
+
+    def data_of(name: str) -> str:
+        return f"viewer.layers[{name!r}].data" + "[0]" * bool(_named(viewer, name).multiscale)
+
+    def kept(name: str) -> str:
+        return f"viewer.layers[{layer.name!r}].metadata[{name!r}]"
+
+    image = kept("field") if "field" in notes else data_of(notes["source"])
+    if "region" in notes:
+        image += f"[{', '.join(f'{start}:{stop}' for start, stop in notes['region'])}]"
+    arguments = {name: kept(name) for name in _ARRAYS if notes.get(name) is not None}
+    arguments |= {k: data_of(v) for k, v in notes["inputs"].items() if k not in arguments}
+    arguments |= {name: _literal(value) for name, value in _parameters(notes).items()}
+    lines = [image, *(f"{name}={value}" for name, value in arguments.items())]
+    body = "".join(f"    {line},\n" for line in lines)
+    return f"import napari_tv as tv\n\nresult = tv.{notes['function']}(\n{body})\n"
+
+
+def as_command(viewer: Viewer, layer: Layer) -> tuple[str, Path | None]:
+    """And the folder in which arrays that are in no file were put, if there were any."""
+    notes, files = layer.metadata, _Files()
+    if "field" in notes:
+        image = files.of_array("field", notes["field"])
+    elif "region" in notes:
+        region = tuple(slice(*ends) for ends in notes["region"])
+        image = files.of_array(
+            "region", np.asarray(full_data(_named(viewer, notes["source"]))[region])
+        )
+    else:
+        image = files.of_layer("image", _named(viewer, notes["source"]))
+    words = ["napari-tv", notes["function"].replace("_", "-"), image, "-o", "result.tif"]
+    for name in _ARRAYS:
+        if (kept := notes.get(name)) is not None:
+            each = kept if isinstance(kept, list) else [kept]
+            words += [f"--{name}", ",".join(files.of_array(name, array) for array in each)]
+        elif name in notes["inputs"]:
+            words += [f"--{name}", files.of_layer(name, _named(viewer, notes["inputs"][name]))]
+    for name, value in _parameters(notes).items():
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, bool):
+            words += [flag] if value else ["--no-nonnegative"] * (name == "nonnegative")
+        else:
+            words += [flag, _word(value)]
+    return shlex.join(words), files.folder
+
+
+def _parameters(notes: dict[str, Any]) -> dict[str, Any]:
+    usual = {"solver": "auto", "refine": 0, "tol": 1e-3, "backend": "auto"}
+    given = {k: v for k, v in notes["parameters"].items() if v is not None and usual.get(k) != v}
+    report = notes["report"]
+    if report and not report["converged"] and not report["tiles"]:  # it was stopped
+        given |= {"tol": 0, "max_iter": report["iterations"]}
+    return given
+
+
+def _named(viewer: Viewer, name: str) -> Layer:
+    if name not in viewer.layers:
+        raise ValueError(f"The layer “{name}” that it was made from is gone, or was renamed.")
+    return viewer.layers[name]
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_literal, value))}]"
+    return 'float("inf")' if value == math.inf else repr(value)
+
+
+def _word(value: Any) -> str:
+    if not isinstance(value, list | tuple):
+        return "auto" if value is None else str(value)
+    nested = len(value) == 1 or isinstance(value[0], list)
+    return json.dumps(value, separators=(",", ":")) if nested else ",".join(map(_word, value))
+
+
+class _Files:
+    def __init__(self) -> None:
+        self.folder: Path | None = None
+
+    def of_layer(self, name: str, layer: Layer) -> str:
+        """The file that it came from, if that still holds its data."""
+        data = full_data(layer)
+        try:
+            stored = formats.read(Path(layer.source.path or "")).data
+        except (FileError, OSError):
+            return self.of_array(name, data)
+        lazy = is_lazy(data) or is_lazy(stored)
+        same = stored.shape == data.shape and (lazy or np.array_equal(stored, data, equal_nan=True))
+        return str(layer.source.path) if same else self.of_array(name, data)
+
+    def of_array(self, name: str, array: Any) -> str:
+        if is_lazy(array):
+            raise ValueError(f"The {name} is lazy, and in no file. Copy it as Python.")
+        self.folder = self.folder or Path(tempfile.mkdtemp(prefix="napari-tv-"))
+        path = self.folder / f"{name}{len(list(self.folder.glob(f'{name}*'))) or ''}.npy"
+        np.save(path, array)
+        return str(path)

@@ -1,0 +1,72 @@
+"""What a task hands back, and how it becomes layers and a line of text."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from napari.layers import Layer
+
+from .._solvers.monitor import Progress
+from .._solvers.report import Report
+from .._tiles.running import PendingReport
+from .layers import LayerData, Source
+
+METADATA_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Outcome:
+    layers: list[LayerData]
+    parameters: dict[str, Any]
+    report: Report | None
+    note: str = ""
+    settled: dict[str, Any] = field(default_factory=dict)
+    """Choices for the panel to fill in."""
+    inputs: dict[str, str] = field(default_factory=dict)
+    """The name of the layer that gave each further array argument."""
+    arrays: dict[str, Any] = field(default_factory=dict)
+    """Array arguments that are not some layer's data as it stands."""
+    function: str = ""
+    """What was called, if not the panel's own function."""
+
+    def made_layers(self, function: str, source: str, **more: Any) -> list[Layer]:
+        """Each with the metadata that repeats it."""
+        shared = {
+            "napari_tv": METADATA_VERSION,
+            "function": self.function or function,
+            "source": source,
+            "inputs": self.inputs,
+            "parameters": self.parameters,
+            "axes": self.parameters.get("axes"),
+            "report": self.report and dataclasses.asdict(self.report),
+        }
+        shared |= self.arrays | more
+        return [
+            Layer.create(data, looks | {"metadata": shared | looks.get("metadata", {})}, kind)
+            for data, looks, kind in self.layers
+        ]
+
+    def summary(self, stopped: bool) -> str:
+        if (report := self.report) is None:
+            return f"{'Stopped. ' * stopped}{self.note}"
+        if isinstance(report, PendingReport):
+            return f"In {report.tiles} tiles, solved as you look at them. {self.note}".strip()
+        ending = "Converged" if report.converged else "Stopped" if stopped else "Did not converge"
+        cost = f"{report.iterations} iterations, {report.seconds:.2g} s, {report.backend.upper()}"
+        cost += f", in {report.tiles} tiles to fit in memory" * bool(report.tiles)
+        return f"{ending}{closeness(report.gap)} ({cost}). {self.note}".strip()
+
+    @property
+    def fell_short(self) -> bool:
+        return type(self.report) is Report and not self.report.converged
+
+
+Work: TypeAlias = Callable[[Source, Progress], Outcome]
+"""What runs off the GUI thread. It must not refer to the panel, which may be closed meanwhile."""
+
+
+def closeness(gap: float | None) -> str:
+    return "" if gap is None or gap >= 1 else f": within {100 * gap:.2g} % of the optimum"

@@ -1,0 +1,98 @@
+"""The buttons that act on a result: copy it as code, restore its settings, save it."""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from magicgui.widgets import PushButton
+from napari.layers import Image, Labels, Layer
+from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
+
+from .._stacks.arrays import is_lazy
+from . import copying, files
+from .fields import Row
+from .layers import full_data
+from .outcome import Outcome
+
+if TYPE_CHECKING:
+    from .panel import Panel
+
+
+class ResultActions(Row):
+    """They act on the selected layer if this kind of panel made it, or else on its last result."""
+
+    def __init__(self, panel: Panel, viewer: Any) -> None:
+        self._panel, self._viewer = panel, viewer
+        self.copy_button = PushButton(text="Copy as", tooltip="Code that makes the result again.")
+        self.restore_button = PushButton(text="Restore settings", tooltip="Those of the result.")
+        self.save_button = PushButton(
+            text="Save to OME-Zarr…", tooltip="Solve all of the lazy result, and write it to disk."
+        )
+        super().__init__([self.copy_button, self.restore_button, self.save_button])
+        menu = QMenu(self.copy_button.native)
+        menu.addAction("Copy as Python", self.copy_python)
+        menu.addAction("Copy as command", self.copy_command)
+        self.copy_button.native.setMenu(menu)
+        self.restore_button.clicked.connect(self.restore)
+        self.save_button.clicked.connect(self._ask_to_save)
+        viewer.layers.selection.events.active.connect(self.refresh)
+        viewer.layers.events.removed.connect(self.refresh)
+
+    @property
+    def result(self) -> Any:
+        candidates: list[Layer] = [self._viewer.layers.selection.active, *self._viewer.layers[::-1]]
+        kind = type(self._panel).__name__
+        return next(
+            (
+                each
+                for each in candidates
+                if each is not None and each.metadata.get("panel") == kind
+            ),
+            None,
+        )
+
+    def refresh(self) -> None:
+        result = self.result
+        try:
+            self.visible, self.enabled = result is not None, not self._panel.busy
+        except RuntimeError:  # the panel has been closed
+            return
+        self.save_button.visible = isinstance(result, Image | Labels) and is_lazy(full_data(result))
+
+    def copy_python(self) -> None:
+        try:
+            QApplication.clipboard().setText(copying.as_python(self._viewer, self.result))
+            self._panel.status.say(f"Copied the Python for “{self.result.name}”.")
+        except ValueError as error:
+            self._panel.status.say(str(error), alarm=True)
+
+    def copy_command(self) -> None:
+        try:
+            command, folder = copying.as_command(self._viewer, self.result)
+        except (ValueError, OSError) as error:
+            self._panel.status.say(str(error), alarm=True)
+            return
+        QApplication.clipboard().setText(command)
+        kept = f" What was in no file is now in {folder}." if folder else ""
+        self._panel.status.say(f"Copied the command for “{self.result.name}”.{kept}")
+
+    def restore(self) -> None:
+        result = self.result
+        self._panel.restore(result.metadata["settings"])
+        self._panel.status.say(f"Restored the settings of “{result.name}”.")
+
+    def save(self, path: Path) -> None:
+        self._panel.start(functools.partial(_saved, files.picture_of(self.result), path))
+
+    def _ask_to_save(self) -> None:
+        name, _ = QFileDialog.getSaveFileName(
+            self.native, "Save to OME-Zarr", "result.ome.zarr", "OME-Zarr (*.zarr)"
+        )
+        if name:
+            self.save(Path(name))
+
+
+def _saved(picture: Any, path: Path, progress: Any) -> Outcome:
+    return Outcome([], {}, None, files.save(picture, path, progress))

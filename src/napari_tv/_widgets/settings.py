@@ -1,0 +1,43 @@
+"""The values of a panel's controls as plain data, which a result carries and can give back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from magicgui.widgets import CheckBox, Container, Label, PushButton, Widget
+
+from .fields import LayerChoice, NumberField
+
+
+def leaves(controls: Iterable[Widget], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each control that holds a setting, under the words that the user sees."""
+    for number, control in enumerate(controls):
+        words = control.text if isinstance(control, CheckBox) else control.label or number
+        if isinstance(control, Container):
+            yield from leaves(control, f"{prefix}{words}/")
+        elif not isinstance(control, Label | PushButton):
+            yield f"{prefix}{words}", control
+
+
+def snapshot(controls: Iterable[Widget]) -> dict[str, Any]:
+    def plain(control: Any) -> Any:
+        if isinstance(control, LayerChoice):
+            return None if control.value is None else control.value.name
+        return control.exactly if isinstance(control, NumberField) else control.value
+
+    return {name: plain(control) for name, control in leaves(controls)}
+
+
+def restore(controls: Iterable[Widget], saved: dict[str, Any]) -> None:
+    """A layer that is gone, or a control that `saved` does not know, is left as it is."""
+    for name, control in leaves(controls):
+        value = saved.get(name)
+        if isinstance(control, LayerChoice):
+            named = [each for each in control.choices if getattr(each, "name", None) == value]
+            for layer in named[:1]:
+                control.value = layer
+        elif isinstance(control, NumberField) and not isinstance(value, str | None):
+            control.show_number(value)
+        elif name in saved:
+            control.value = value
