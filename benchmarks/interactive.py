@@ -1,6 +1,6 @@
 """How soon a preview shows, how long the window is held, and a new process's first answer.
 
-    python benchmarks/interactive.py
+    python benchmarks/interactive.py [preview]
 
 It needs a screen; on Linux without one, run it under `xvfb-run`.
 """
@@ -88,5 +88,6 @@ def previewing():
 
 if __name__ == "__main__":
     print_machine("napari")
-    starting()
+    if "preview" not in sys.argv:
+        starting()
     previewing()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
+from concurrent import futures
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +39,7 @@ _CHOICES = (
 )
 _CHOOSE_ON_ALL = 2**25  # pixels; on more, choices are made on the region
 _SETTLE_MILLISECONDS = 120
+_PATIENCE_SECONDS = 0.025  # a solve this quick is drawn together with the slider that asked for it
 
 
 @dataclass
@@ -100,6 +102,8 @@ class Preview:
         self._worker = Worker(task, panel.native, self._ended)
         if choosing:
             panel.status.say("Preview: choosing settings…")
+        elif futures.wait([self._worker.outcome], _PATIENCE_SECONDS).done:
+            self._ended(self._worker)
 
     def clear(self) -> None:
         self._cancel()

@@ -41,21 +41,21 @@ def hintermueller_stadler(state: State, direct: bool) -> Steps[State]:
         state = state.after(1).measuring()
 
 
-def pdas(state: State, direct: bool, penalty: float | None = None) -> Steps[State]:
+def pdas(state: State, direct: bool, penalty: float = math.inf) -> Steps[State]:
     """The primal–dual active set method: full semismooth Newton steps on the penalised dual,
 
         ½ Σ (f + div p)² + (ε/2w) Σ |p|² + (c/2) Σ max(0, |p| − w)².
 
-    Unless it is given, the `penalty` `c` rises as the gap falls. Plain steps cycle once `ε` is
-    small. So `p` is projected between them, the active set is read from `p + ∇u`, and while `c`
-    rises, the Hessian gets a damping that vanishes with the gap.
+    As the gap falls, so does `ε`, and `c` rises, at most to `penalty`. Plain steps cycle once `ε`
+    is small. So `p` is projected between them, the active set is read from `p + ∇u`, and the
+    Hessian gets a damping that vanishes with the gap.
     """
-    it, u, p, new = state.problem, state.u, state.p, _Newton(state, direct)
+    it, u, p, new = state.problem, state.u, state.p, _Newton(state, direct, gently=True)
     w, c = it.regulariser.weight, 1.0
     while True:
         yield state
-        c = penalty or min(max(c, 10 / math.sqrt(state.measure.gap + LEAST_EPSILON)), c / _FALL)
-        damping = 0.0 if penalty else 0.2 * math.sqrt(_gap_at_a_pixel(state)) / w
+        c = min(max(c, 10 / math.sqrt(state.measure.gap + LEAST_EPSILON)), c / _FALL, penalty)
+        damping = 0.2 * math.sqrt(_gap_at_a_pixel(state)) / w
         numbers = w, new.epsilon(state), c, damping
         tie = kernels.penalty_tie(it.grid, new.p0, new.c, u, p, *numbers)
         yield from new.solve(tie, state)
@@ -70,13 +70,16 @@ def _gap_at_a_pixel(state: State) -> float:
 class _Newton:
     """What the three share: the arrays of a linearised tie, its system, and the choice of `ε`."""
 
-    def __init__(self, state: State, direct: bool, epsilon: float | None = None) -> None:
+    def __init__(
+        self, state: State, direct: bool, epsilon: float | None = None, gently: bool = False
+    ) -> None:
+        """A fixed `ε`, given or Huber's, holds from the start unless it is approached `gently`."""
         it = state.problem
         self._it, self._u = it, state.u
         self._linear, ndim = LinearSolver(it, 1, direct), len(it.grid.shape)
         self.p0, self.c, self.step = it.zeros(ndim, 1), it.zeros(ndim, ndim), self._linear.solution
         fixed = it.regulariser.epsilon if isinstance(it.regulariser, Huber) else epsilon
-        self._epsilon = fixed or typical_gradient(state)
+        self._epsilon = fixed if fixed and not gently else typical_gradient(state)
         self._least = fixed or LEAST_EPSILON * self._epsilon
 
     def epsilon(self, state: State) -> float:
