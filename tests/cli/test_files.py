@@ -3,6 +3,7 @@
 import errno
 import struct
 from pathlib import Path
+from types import SimpleNamespace
 
 import imagecodecs
 import imageio.v3 as iio
@@ -172,3 +173,20 @@ def test_a_full_disk_gets_one_line_and_spares_the_old_file(cli, monkeypatch, nam
     assert lines == ["a.npy: failed: No space left on device"]
     assert sorted(Path().rglob("*")) == before
     np.testing.assert_array_equal(formats.read(Path(name)).data, F[0, 0])
+
+
+@pytest.mark.parametrize(
+    ("side", "words"), [(10**6, "too many for one job"), (10**4, "the disk has")]
+)
+def test_a_store_of_absurd_size_gets_one_line(cli, monkeypatch, side, words):
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=10**9))
+    zarr.create_array("a.zarr", shape=(side // 100, side, side), chunks=(64,) * 3, dtype="u2")
+    (line,) = cli("denoise a.zarr -o b.tif --weight 0.001", code=1)
+    assert words in line
+
+
+def test_a_mask_in_another_order_of_axes_is_turned_to_match(cli):
+    tifffile.imwrite("a.tif", F, **IMAGEJ)
+    tifffile.imwrite("m.ome.tif", (F.swapaxes(0, 1) > 600).astype("u1"), metadata={"axes": "CZYX"})
+    cli("inpaint a.tif -o b.tif --mask m.ome.tif --model tv")
+    np.testing.assert_array_equal(tifffile.imread("b.tif") != F, F > 600)

@@ -46,6 +46,16 @@ def test_it_follows_the_slice_with_a_slab_and_all_channels(viewer, panel, shown)
     assert len(viewer.layers) == 1
 
 
+def test_closing_the_panel_ends_the_preview(viewer, panel, shown, qtbot):
+    viewer.add_image(noisy((30, 40)))
+    panel.live.value = True
+    shown(panel)
+    viewer.window.remove_dock_widget(panel.native)
+    viewer.scene.camera.zoom *= 3
+    qtbot.waitUntil(lambda: len(viewer.layers) == 1)
+    assert not panel.live.value
+
+
 def test_deleting_or_switching_layers_during_a_preview_does_no_harm(viewer, panel, shown):
     other = viewer.add_image(noisy((30, 40)))
     panel.source.value = doomed = viewer.add_image(noisy((600, 600)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import dataclasses
 import json
-import math
 import time
 import warnings
 from collections.abc import Callable
@@ -23,9 +22,9 @@ from .._files.picture import RECORD_KEY, FileError, Picture
 from .._stacks.arrays import as_dask
 from .._tiles.running import PendingReport, Runner
 from .paths import with_tag
-from .solving import described, result_picture, solve
-
-RECORD_VERSION = 1
+from .report import RECORD_VERSION, plain
+from .results import result_picture
+from .solving import described, solve
 
 _NO_EFFECT = ("backend", "workers")
 
@@ -174,14 +173,3 @@ def one_line(error: object) -> str:
         return error.strerror
     plainly = isinstance(error, ValueError | TypeError | MemoryError | Warning)
     return " ".join((str(error) if plainly else f"{type(error).__name__}: {error}").split())
-
-
-def plain(value: Any) -> Any:
-    """For strict JSON, which has no NaN and no infinity."""
-    if isinstance(value, dict):
-        return {name: plain(each) for name, each in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(plain, value))
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import inspect
-import json
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from .. import _checks
+from .batch import Batch
 from .options import option, options_of, parse
+from .paths import find, targets
+from .report import reporting
 from .tasks import TASKS
 
 _DTYPES = ("same", "uint8", "uint16", "int16", "int32", "float32", "float64")
@@ -74,10 +76,6 @@ def add_task(app: typer.Typer, task: str, function: Any) -> None:
 def _run(
     task: str, inputs: list[str], report: Path | None, overwrite: bool, quiet: bool, **given: Any
 ) -> int:
-    from .._files.atomic import whole_or_nothing
-    from .batch import RECORD_VERSION, Batch, plain
-    from .paths import find, targets
-
     output, form, dtype, scheduler, asked = (
         given.pop(name, None) for name in ("output", "format", "dtype", "scheduler", "result")
     )
@@ -90,48 +88,16 @@ def _run(
     sources = find(inputs, output)
     outputs = sources if output is None else targets(sources, output, form)
     with contextlib.ExitStack() as held:
+        entries: list[dict[str, Any]] = []
         if report is not None:
-            log = held.enter_context(whole_or_nothing(report, overwrite or _is_report(report)))
+            entries = held.enter_context(reporting(report, overwrite, task=task, options=options))
         client = None if scheduler is None else held.enter_context(_client(scheduler))
         batch = Batch(task, options, list(results), dtype, overwrite, client)
-        entries = batch.run(sources, outputs, quiet)
-        if report is not None:
-            entries = _with_earlier(entries, report)
-            whole = {
-                "napari_tv": RECORD_VERSION,
-                "task": task,
-                "options": options,
-                "files": entries,
-            }
-            log.write_text(json.dumps(plain(whole), indent=1), encoding="utf-8")
+        entries += batch.run(sources, outputs, quiet)
     failures = sum(entry["status"] == "failed" for entry in entries)
     if failures and len(entries) > 1:
         typer.echo(f"napari-tv: {failures} of {len(entries)} files failed", err=True)
     return failures
-
-
-def _earlier(report: Path) -> list[dict[str, Any]] | None:
-    with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
-        whole = json.loads(report.read_bytes())
-        return list(whole["files"]) if whole["napari_tv"] else None
-    return None
-
-
-def _is_report(report: Path) -> bool:
-    return _earlier(report) is not None
-
-
-def _with_earlier(entries: list[dict[str, Any]], report: Path) -> list[dict[str, Any]]:
-    """A rerun adds to its report, and keeps what that says of files that were not done again."""
-
-    def key(entry: dict[str, Any]) -> Any:
-        return entry.get("output", entry["input"])
-
-    kept = {key(each): each for each in _earlier(report) or () if each["status"] != "failed"}
-    for entry in entries:
-        if entry["status"] != "skipped" or key(entry) not in kept:
-            kept[key(entry)] = entry
-    return list(kept.values())
 
 
 def _client(address: str) -> Any:

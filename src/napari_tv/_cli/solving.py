@@ -1,4 +1,4 @@
-"""One file through one function: its arguments from the file, and its results as pictures."""
+"""One file through one function: its arguments from the file."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ import numpy as np
 
 from .._files import formats
 from .._files.picture import FileError, Picture
-from .._stacks.arrays import is_dask, to_numpy
+from .._stacks.arrays import as_dask, is_lazy, to_numpy
 from .._stacks.axes import SPACE, parse_axes, parse_spacing
 from .options import FILES
 from .tasks import TASKS
 
-OPTICS = ("gaussian", "widefield", "confocal")
+_OPTICS = ("gaussian", "widefield", "confocal")
 
 
 def public(name: str) -> Any:
@@ -54,7 +54,7 @@ def solve(
     prepare = arguments.pop("prepare", False)
     for name in (*FILES, "reference"):
         if isinstance(value := arguments.get(name), str):
-            made = name == "psf" and value in OPTICS
+            made = name == "psf" and value in _OPTICS
             arguments[name] = (
                 _psf(value, picture, optics) if made else _read(name, value, picture, prepare)
             )
@@ -75,16 +75,16 @@ def _read(name: str, path: str, image: Picture, prepare: bool) -> Any:
         other = formats.read(Path(path))
     except FileError as error:
         raise FileError(f"--{name} {path}: {error}") from None
-    if name == "flow":  # its components went where the format had room
-        return np.moveaxis(
-            to_numpy(other.data),
-            other.axes.find("C") * ("C" not in image.axes and "C" in other.axes),
-            0,
-        )
+    if name == "flow":  # its components are its channels, unless the image has some
+        place = other.axes.index("C") if "C" in other.axes and "C" not in image.axes else 0
+        return np.moveaxis(to_numpy(other.data), place, 0)
     if name == "psf" and prepare:
         both = other.calibrated and image.calibrated
         sizes = {"spacing": other.spacing, "image_spacing": image.spacing} if both else {}
         return public("psf").prepare(to_numpy(other.data), **sizes)
+    order = [other.axes.find(letter) for letter in image.axes if letter in other.axes]
+    if sorted(order) == list(range(len(other.axes))) != order:  # formats order axes differently
+        return (as_dask(other.data) if is_lazy(other.data) else other.data).transpose(order)
     return other.data
 
 
@@ -103,50 +103,3 @@ def _psf(kind: str, picture: Picture, optics: dict[str, Any]) -> list[np.ndarray
         ).transpose([usual.index(letter) for letter in letters])
         for each in np.ravel(optics["wavelength"]).tolist()
     ]
-
-
-def result_picture(
-    task: str, field: str, result: Any, source: Picture, dtype: str | None
-) -> Picture:
-    data, axes = getattr(result, field, result), source.axes
-    if field not in ("image", "cartoon", "foreground", "background", "volume"):
-        axes = axes.replace("S", "")
-    if field == "flow" and task != "optical_flow":
-        axes = axes.replace("C", "") if task == "stabilize" else axes
-        axes = axes.replace("T" if "T" in axes else "Q", "", 1)
-        axes = "T" + ("Q" if "C" in axes else "C") + axes
-    elif data.ndim > len(axes):
-        axes = ("Q" if "C" in axes else "C") + axes
-    steps, origin = dict(source.steps), dict(source.origin)
-    if task == "zoom":
-        centred = result.parameters["sampling"] == "mean"
-        for letter, step in zip((a for a in axes if a in SPACE), source.spacing, strict=True):
-            steps[letter] = (
-                step * source.data.shape[axes.index(letter)] / data.shape[axes.index(letter)]
-            )
-            origin[letter] = origin.get(letter, 0) + centred * (steps[letter] - step) / 2
-    if dtype == "same" and field in ("image", "cartoon", "background"):
-        data = _converted(data, np.dtype(source.data.dtype))
-    elif dtype not in (None, "same"):
-        data = _converted(data, np.dtype(dtype), exact=field == "labels")
-    channels = source.channels * ("C" in source.axes)
-    return Picture(data, axes, steps, source.calibrated, None, origin, channels)
-
-
-def _converted(data: Any, dtype: np.dtype, exact: bool = False) -> Any:
-    """Rounded and clipped. One bit becomes a byte of 0 or 1, and a missing value 0."""
-    if is_dask(data):
-        stored = _converted(np.zeros(1), dtype).dtype
-        return data.map_blocks(_converted, dtype, exact, meta=np.empty([0] * data.ndim, stored))
-    if dtype.kind == "f":
-        return data.astype(dtype.newbyteorder("="))
-    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-    if exact and data.max() > high:
-        raise FileError(f"{dtype} cannot hold the label {data.max()}")
-    top = high if high < 2**53 else np.nextafter(high, 0)
-    out = np.empty(data.shape, np.uint8 if dtype.kind == "b" else dtype.newbyteorder("="))
-    for plane in np.ndindex(data.shape[:-2]):  # each stays in the cache
-        rounded = np.rint(data[plane], dtype=np.float32 if dtype.itemsize < 4 else np.float64)
-        rounded[np.isnan(rounded)] = 0
-        out[plane] = rounded.clip(low, top, out=rounded)
-    return out

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._stacks.arrays import is_dask
+from .._stacks.memory import format_bytes
 from .._tiles.running import Runner
 from . import plain, tiff
 from .atomic import whole_or_nothing
@@ -75,6 +78,11 @@ def write(
 
     shape, dtype = tuple(picture.data.shape), picture.data.dtype
     with whole_or_nothing(path, overwrite) as new:
+        needed, free = math.prod(shape) * dtype.itemsize, shutil.disk_usage(new.parent).free
+        if form in ("npy", "tiff", "ome") and needed > free:
+            raise FileError(
+                f"{path} needs {format_bytes(needed)}, and the disk has {format_bytes(free)}"
+            )
         if form == "zarr":
             from . import ome_zarr
 

@@ -15,6 +15,7 @@ Window: TypeAlias = tuple[slice, ...]
 Place: TypeAlias = tuple[int, ...]
 
 _LEAST_CORE = 16
+_MOST_TILES = 2_000_000  # their graph alone takes gigabytes
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,10 @@ class Layout:
                 break
             cut = min(wide, key=lambda k: (halo[k] + 1) / halved(k))
             core[cut] = halved(cut)
-        return cls(axes, shape, tuple(core), tuple(halo))
+        layout = cls(axes, shape, tuple(core), tuple(halo))
+        if (count := math.prod(layout.counts)) > _MOST_TILES:
+            raise ValueError(f"the shape {shape} makes {count:,} tiles, too many for one job")
+        return layout
 
     @property
     def counts(self) -> tuple[int, ...]:

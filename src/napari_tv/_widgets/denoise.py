@@ -67,7 +67,7 @@ class DenoisePanel(Panel):
         asked |= {name: self.numbers[name].number() for name in self._applicable()}
         given = {name: value for name, value in asked.items() if value is not None}
         keywords = self._chosen | given | {"refine": self.refine.value, "axes": axes} | shared
-        self._unchanged |= not self.busy
+        self._unchanged = True
         return functools.partial(_work, keywords, self.strength.factor, self.add_noise.value)
 
     def finished(self, outcome: Outcome) -> None:

@@ -17,6 +17,7 @@ from .._stacks.arrays import as_dask, is_lazy
 from .._stacks.axes import SPACE
 from .._tiles.running import Runner
 from .layers import LayerData, full_data, voxel_sizes
+from .lazy import glimpse
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
@@ -39,6 +40,9 @@ def read_layers(path: str) -> list[LayerData]:
     levels = [as_dask(a) if is_lazy(a) else a for a in (picture.data, *picture.coarser)]
     labels = picture.record is not None and picture.data.dtype == np.int32 and not rgb
     keywords |= {"multiscale": len(levels) > 1} | ({} if labels else {"rgb": rgb})
+    if not (labels or rgb or is_lazy(picture.data)):  # a hot pixel would turn all else black
+        low, high = np.quantile(glimpse(picture.data).astype(float), [0, 0.9995])
+        keywords["contrast_limits"] = (low, high) if low < high else None
     return [(levels if picture.coarser else levels[0], keywords, "labels" if labels else "image")]
 
 

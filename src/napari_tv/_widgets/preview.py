@@ -80,6 +80,8 @@ class Preview:
 
     def request(self) -> None:
         panel = self._panel
+        if not panel.native.isVisible():  # napari keeps a closed panel alive
+            panel.live.value = False
         if not panel.live.value or panel.busy:
             return
         try:
