@@ -60,7 +60,7 @@ def denoising_cases():
             if model == "tv" or noise == "gaussian" or layout == "2-D":
                 yield f"{model}-{noise}-{layout}", denoising(layout, model=model, noise=noise)
     for solver, method in METHODS.items():  # Newton's family is compared once it has converged
-        small = functools.partial(tv.denoise, noisy((4, 5)), 0.7, solver=solver, tol=1e-9)
+        small = functools.partial(tv.denoise, noisy((4, 5)), 0.7, solver=solver, tol=1e-7)
         yield solver, small if method.newton else denoising("2-D", solver=solver)
     yield (
         "split-infconv",
@@ -267,7 +267,8 @@ def test_a_job_too_large_for_the_gpu(cupy, monkeypatch):
     monkeypatch.setattr(cupy.cuda.runtime, "memGetInfo", lambda: (100, 2**30))
     with pytest.raises(MemoryError, match="backend='cpu'"):
         tv.denoise(noisy((9, 9)), 1, backend="gpu")
-    assert tv.denoise(noisy((9, 9)), 1).report.backend == "cpu"
+    with pytest.warns(UserWarning, match="does not fit in the GPU"):
+        assert tv.denoise(noisy((9, 9)), 1).report.backend == "cpu"
 
 
 def test_the_doctor_compares_every_model_and_sees_a_fault(cupy, monkeypatch):

@@ -136,10 +136,23 @@ def _run(function, size, arguments, reverse):
         raise RuntimeError(["arguments do not match", "access out of bounds"][failure - 1])
 
 
+_COMPILER = ["g++", "-std=c++17", "-O0", "-fPIC", "-pipe"]
+
+
+@functools.cache
+def _harness():
+    """A folder with the header precompiled, as reading it is most of a kernel's build."""
+    folder = tempfile.TemporaryDirectory()
+    header = Path(folder.name, "harness.hpp")
+    header.write_text(HARNESS)
+    subprocess.run([*_COMPILER, str(header)], check=True)
+    return folder, str(header)
+
+
 @functools.cache
 def _build(code, name):
     with tempfile.TemporaryDirectory() as folder:
         library = str(Path(folder, "kernel.so"))
-        command = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC", "-xc++", "-", "-o", library]
-        subprocess.run(command, input=f"{HARNESS}{code}LAUNCHER({name})".encode(), check=True)
+        command = [*_COMPILER, "-include", _harness()[1], "-shared", "-xc++", "-", "-o", library]
+        subprocess.run(command, input=f"{code}LAUNCHER({name})".encode(), check=True)
         return ctypes.CDLL(library).launch

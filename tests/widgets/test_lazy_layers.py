@@ -33,8 +33,9 @@ def test_only_the_frame_that_is_looked_at_is_solved(viewer, panel, run, monkeypa
 def test_each_widget_gives_what_it_gives_in_memory(viewer, open_panel, run, name, multiscale):
     def results(data):
         viewer.layers.clear()
-        viewer.add_image(data, axis_labels=("t", "y", "x"), scale=(1, 0.1, 0.1))
+        viewer.add_image(data, axis_labels=("t", "y", "x"), scale=(1, 0.3, 0.3))
         panel = open_panel(name)
+        panel.tol.value = "0.05"
         panel.source.value = viewer.layers[0]
         if name == "Inpaint":
             panel.missing.value, panel.grow.value = "above", 1

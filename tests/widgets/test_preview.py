@@ -31,8 +31,8 @@ def test_the_slider_solves_the_view_into_one_layer_as_run_then_does(viewer, pane
 
     run(panel)
     assert len(viewer.layers) == 2
-    whole = viewer.layers[-1].data[top : top + data.shape[0], left : left + data.shape[1]]
-    assert rms(data[8:-8, 8:-8], whole[8:-8, 8:-8]) < 0.03
+    part = source.data[top : top + data.shape[0], left : left + data.shape[1]]
+    assert rms(data, tv.denoise(part, **viewer.layers[-1].metadata["parameters"]).image) < 0.03
 
 
 def test_it_follows_the_slice_with_a_slab_and_all_channels(viewer, panel, shown):

@@ -18,7 +18,7 @@ F = noisy((2, 20, 24), "poisson")
 MOVIE = np.array([np.roll(texture((20, 24)), t, 1) for t in range(5)])
 WIDGETS = {  # the data, some settings, and the number and name of the main result
     "Denoise": (F, {"refine": 1}, 0, "image"),
-    "Deconvolve": (F, {"psf.emission": "450 600", "background": ""}, 0, "image"),
+    "Deconvolve": (F, {"psf.emission": "450 600", "background": "", "tol": "0.1"}, 0, "image"),
     "Inpaint": (F, {"missing": "above", "grow": 1}, 0, "image"),
     "Zoom": (F, {"factor": "2 3"}, 0, "image"),
     "Segment": (F, {"dark": True, "strength.slider": 4}, 0, "labels"),

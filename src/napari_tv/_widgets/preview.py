@@ -60,6 +60,7 @@ class Preview:
         self._worker: Worker | None = None
         self._memory, self._asked = _Memory(None), object()
         self.layer: Layer | None = None
+        self._opened = False
         self._settle = QTimer(panel.native)
         self._settle.setSingleShot(True)
         self._settle.timeout.connect(self.request)
@@ -80,7 +81,8 @@ class Preview:
 
     def request(self) -> None:
         panel = self._panel
-        if not panel.native.isVisible():  # napari keeps a closed panel alive
+        self._opened |= panel.native.isVisible()
+        if self._opened and not panel.native.isVisible():  # napari keeps a closed panel alive
             panel.live.value = False
         if not panel.live.value or panel.busy:
             return

@@ -26,11 +26,6 @@ class System(ABC):
 
 
 @Kernel
-def multiply(x: Pixel, out: Field, u: Field, system: System) -> None:
-    out[x] = system.times(u, x)
-
-
-@Kernel
 def start_solve(x: Pixel, solution: Field, direction: Field, jacobi: Field, system: System) -> None:
     """`jacobi` is the inverse of the diagonal: of what `A` makes of a lone 1, at that place."""
     rows = np.eye(jacobi.entries[0])
@@ -49,6 +44,7 @@ def turn(x: Pixel, direction: Field, residual: Field, jacobi: Field, beta: Value
 
 @Kernel
 def bend(x: Pixel, image: Field, direction: Field, system: System) -> tuple[Value]:
+    """`Ad`, and the curvature `dᵀAd`."""
     image[x] = system.times(direction, x)
     return (dot(direction[x], image[x]),)
 

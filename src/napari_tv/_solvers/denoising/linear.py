@@ -78,12 +78,12 @@ class LinearSolver:
         from scipy import sparse
 
         it, (comb, image, _), period = self._problem, self._work, 2 * system.reach + 1
-        multiply, entries = kernels.multiply(it.grid, image, comb, system), []
+        multiply, entries = kernels.bend(it.grid, image, comb, system), []
         phases = (range(min(period, n)) for n in it.grid.shape)
         for unknown, *phase in itertools.product(range(len(comb)), *phases):
             comb[...] = 0
             comb[unknown, *(slice(k, None, period) for k in phase)] = 1
-            it.backend.run([multiply])
+            it.backend.total(multiply)
             row = np.nonzero(image)
             tooth = (
                 at + (k - at + system.reach) % period - system.reach

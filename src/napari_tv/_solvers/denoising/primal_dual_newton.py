@@ -13,10 +13,10 @@ from ..balance import typical_gradient
 from ..iterate import Steps
 from ..problem import State
 from .linear import LinearSolver
-from .smoothed import LEAST_EPSILON
 
 _FALL = 0.1  # the most by which `ε` falls, or the penalty's inverse, in one step
 _ACCURACY = 0.01
+_TINY = 1e-12
 
 
 def cgm(state: State, direct: bool, epsilon: float | None = None) -> Steps[State]:
@@ -54,7 +54,7 @@ def pdas(state: State, direct: bool, penalty: float = math.inf) -> Steps[State]:
     w, c = it.regulariser.weight, 1.0
     while True:
         yield state
-        c = min(max(c, 10 / math.sqrt(state.measure.gap + LEAST_EPSILON)), c / _FALL, penalty)
+        c = min(max(c, 10 / math.sqrt(state.measure.gap + _TINY)), c / _FALL, penalty)
         damping = 0.2 * math.sqrt(_gap_at_a_pixel(state)) / w
         numbers = w, new.epsilon(state), c, damping
         tie = kernels.penalty_tie(it.grid, new.p0, new.c, u, p, *numbers)
@@ -80,7 +80,7 @@ class _Newton:
         self.p0, self.c, self.step = it.zeros(ndim, 1), it.zeros(ndim, ndim), self._linear.solution
         fixed = it.regulariser.epsilon if isinstance(it.regulariser, Huber) else epsilon
         self._epsilon = fixed if fixed and not gently else typical_gradient(state)
-        self._least = fixed or LEAST_EPSILON * self._epsilon
+        self._least = fixed or _TINY * self._epsilon
 
     def epsilon(self, state: State) -> float:
         """Smoothing costs a pixel a fraction of `wε`, so `ε` follows the gap down."""

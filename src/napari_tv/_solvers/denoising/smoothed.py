@@ -16,7 +16,7 @@ from .linear import LinearSolver
 
 _ARMIJO = 0.3  # the share of the tangent's promise that a step must keep
 _SHORTEST = 1e-12
-LEAST_EPSILON = 1e-12  # of a typical gradient
+_LEAST_EPSILON = 1e-9  # of a typical gradient; below it, the flux magnifies the rounding of `u`
 
 
 def gradient_descent(state: State) -> Steps[State]:
@@ -25,12 +25,13 @@ def gradient_descent(state: State) -> Steps[State]:
     direction = it.zeros(state.u.shape[0])
     while True:
         count = min((yield state), 10 - state.iteration % 10)
+        if state.iteration and state.iteration % 10 == 0:
+            smoothed.sharpen(state, 0.7)
         for _ in range(count):
             smoothed.downhill(direction)
             length = smoothed.backtrack(direction, 1.5 * length)
         state = state.after(count)
-        if state.iteration % 10 == 0:
-            smoothed.sharpen(state, 0.7)
+        state = state if state.iteration % 10 else state.measuring()
 
 
 def lagged_diffusivity(state: State) -> Steps[State]:
@@ -42,27 +43,29 @@ def lagged_diffusivity(state: State) -> Steps[State]:
     linear, c = LinearSolver(it, 1, direct=False), it.zeros(*[len(it.grid.shape)] * 2)
     while True:
         yield state
+        if state.iteration:
+            smoothed.sharpen(state, 0.5)
         it.backend.run([kernels.lagged_tensor(it.grid, c, state.u, *smoothed.parameters)])
         smoothed.downhill(linear.rhs)
         yield from linear.solve(kernels.Diffusion(c), 0.3, state)
         smoothed.move(linear.solution, 1.0)
-        state = state.after(1)
-        smoothed.sharpen(state, 0.5)
+        state = state.after(1).measuring()
 
 
 def newton(state: State, direct: bool) -> Steps[State]:
     """Newton's method with backtracking. It converges only from nearby, so `ε` falls slowly."""
     it, smoothed = state.problem, _Smoothed(state)
     linear, c = LinearSolver(it, 1, direct), it.zeros(*[len(it.grid.shape)] * 2)
+    full = False
     while True:
         yield state
+        if full:
+            smoothed.sharpen(state, 0.5)
         it.backend.run([kernels.hessian_tensor(it.grid, c, state.u, *smoothed.parameters)])
         smoothed.downhill(linear.rhs)
         yield from linear.solve(kernels.Diffusion(c), 0.01, state)
         full = smoothed.backtrack(linear.solution, 1.0) == 1
         state = state.after(1).measuring()
-        if full:
-            smoothed.sharpen(state, 0.5)
 
 
 class _Smoothed:
@@ -71,7 +74,7 @@ class _Smoothed:
     def __init__(self, state: State) -> None:
         self._it, self._u, self._p = state.problem, state.u, state.p
         self._epsilon = typical_gradient(state)
-        self._least = LEAST_EPSILON * self._epsilon
+        self._least = _LEAST_EPSILON * self._epsilon
         self._update_flux()
 
     @property
@@ -97,7 +100,7 @@ class _Smoothed:
         return min(length, 1.0)
 
     def sharpen(self, state: State, factor: float) -> None:
-        """Have `ε` fall before the next step, if it is time."""
+        """Lower `ε` if it is time. That changes `p`, so the monitor must have seen `state`."""
         if state.measure.data_gap < state.measure.regulariser_gap:
             self._epsilon = max(factor * self._epsilon, self._least)
             self._update_flux()
