@@ -70,7 +70,7 @@ def count(name: str, value: object, least: int) -> int:
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called into the package."""
-    if is_quiet():
+    if _QUIET.get():
         return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("napari_tv."):
@@ -86,7 +86,3 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         _QUIET.reset(token)
-
-
-def is_quiet() -> bool:
-    return _QUIET.get()

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._files.picture import FileError, Picture
 from .._stacks.arrays import is_dask
-from .._stacks.axes import SPACE
 
 
 def result_picture(
@@ -26,7 +25,7 @@ def result_picture(
     steps, origin = dict(source.steps), dict(source.origin)
     if task == "zoom":
         centred = result.parameters["sampling"] == "mean"
-        for letter, step in zip((a for a in axes if a in SPACE), source.spacing, strict=True):
+        for letter, step in source.voxel.items():
             steps[letter] = (
                 step * source.data.shape[axes.index(letter)] / data.shape[axes.index(letter)]
             )

@@ -93,9 +93,9 @@ def _psf(kind: str, picture: Picture, optics: dict[str, Any]) -> list[np.ndarray
         raise ValueError(f"--psf {kind} needs --na and --wavelength")
     if not any(letter in picture.steps for letter in SPACE):
         raise ValueError(f"--psf {kind} needs the voxel size in µm: give --spacing")
-    letters = [letter for letter in picture.axes if letter in SPACE]
+    letters = list(picture.voxel)
     usual = sorted(letters, key=SPACE.index)
-    spacing = [picture.spacing[letters.index(letter)] for letter in usual]
+    spacing = [picture.voxel[letter] for letter in usual]
     rest = {"refractive_index": optics["index"]} if "index" in optics else {}
     return [
         getattr(public("psf"), kind)(

@@ -64,8 +64,8 @@ def write(
     axes = _named(picture.axes)
     order = sorted(range(len(axes)), key=lambda k: _ORDER.index(axes[k]))
     data, axes = da.asarray(picture.data).transpose(order), "".join(axes[k] for k in order)
-    steps = dict(zip((a for a in picture.axes if a in SPACE), picture.spacing, strict=True))
-    scale = np.array([(picture.steps | steps).get(letter, 1.0) for letter in axes])
+    steps = picture.steps | picture.voxel
+    scale = np.array([steps.get(letter, 1.0) for letter in axes])
     shift = np.array([picture.origin.get(letter, 0.0) for letter in axes])
     group = zarr.open_group(path, mode="w", zarr_format=2)
     datasets: list[dict[str, Any]] = []

@@ -40,10 +40,14 @@ class Picture:
     """The other levels of a pyramid."""
 
     @property
-    def spacing(self) -> tuple[float, ...]:
-        """An axis of unknown step counts like the finest."""
+    def voxel(self) -> dict[str, float]:
+        """The size along each spatial axis. One of unknown step counts like the finest."""
         finest = min((self.steps[a] for a in SPACE if a in self.steps), default=1.0)
-        return tuple(self.steps.get(letter, finest) for letter in self.axes if letter in SPACE)
+        return {letter: self.steps.get(letter, finest) for letter in self.axes if letter in SPACE}
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        return tuple(self.voxel.values())
 
     def measured(self, steps: Mapping[str, tuple[float | None, str | None]]) -> Picture:
         """With these steps, each given with its unit's name."""

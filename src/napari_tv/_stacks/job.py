@@ -27,6 +27,10 @@ class Job:
     result_dtype: np.dtype
 
 
+def work_dtype(stack: Stack, tol: float) -> np.dtype:
+    return np.dtype(np.float64) if 0 < tol < _FLOAT32_TOL else stack.dtype
+
+
 def bytes_needed(stack: Stack, work_frames: float, results: float) -> int:
     numbers = work_frames * math.prod(stack.frame_shape) + results * math.prod(stack.shape)
     return stack.unread_bytes + round(numbers * stack.dtype.itemsize)
@@ -47,7 +51,7 @@ def open_job(
     _checks.choice("backend", backend, BACKENDS)
     if workers is not None:
         workers = _checks.count("workers", workers, 1)
-    dtype = np.dtype(np.float64) if precise or 0 < monitor.tol < _FLOAT32_TOL else stack.dtype
+    dtype = np.dtype(np.float64) if precise else work_dtype(stack, monitor.tol)
     work_frames *= dtype.itemsize / stack.dtype.itemsize
     work = round(work_frames * math.prod(stack.frame_shape) * stack.dtype.itemsize)
     with contextlib.closing(open_backend(backend, workers, work)) as chosen:

@@ -7,6 +7,7 @@ import functools
 import inspect
 import math
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -14,11 +15,11 @@ import numpy as np
 
 from .. import _checks
 from .._backend.choice import gpu_room, usable_cores
-from .._solvers.report import ConvergenceWarning
 from .._stacks.arrays import is_lazy, like
 from .._stacks.memory import available_bytes, require_memory
+from .graph import warn_of_shortfall
 from .recipe import Arguments, Function, Recipe
-from .running import Runner, timed
+from .running import Runner
 from .tiling import TILE_BYTES, pixel_bytes, stack_of, tiled
 
 F = TypeVar("F", bound=Function)
@@ -41,8 +42,6 @@ def in_tiles(recipe: Recipe) -> Callable[[F], F]:
                 return _whole(function, obstacle, arguments[recipe.images[0]], arguments)
             if any(is_lazy(arguments[name]) for name in recipe.images):
                 return tiled(public, recipe, arguments)
-            if _checks.is_quiet():  # it is a tile itself
-                return function(**arguments)
             if (room := gpu_room(arguments["backend"])) is not None:
                 stack = stack_of(recipe, arguments)
                 if pixel_bytes(recipe, arguments, stack) * math.prod(stack.frame_shape[1:]) > room:
@@ -84,9 +83,10 @@ def _into_memory(function: Function, recipe: Recipe, arguments: Arguments, gpu: 
     import dask.array as da
 
     stack, stop, told = stack_of(recipe, arguments), threading.Event(), arguments["progress"]
+    growth = math.prod(recipe.factors(arguments, stack).values()) * len(recipe.results)
+    result_bytes = growth * math.prod(stack.shape) * stack.dtype.itemsize
     try:
-        growth = math.prod(recipe.factors(arguments, stack).values()) * len(recipe.results)
-        require_memory(growth * math.prod(stack.shape) * stack.dtype.itemsize, stack.shape)
+        require_memory(result_bytes, stack.shape)
     except MemoryError as error:
         advice = "Pass it as a dask or zarr array, and write the result's tiles to disk."
         raise MemoryError(f"{error} {advice}") from None
@@ -103,7 +103,7 @@ def _into_memory(function: Function, recipe: Recipe, arguments: Arguments, gpu: 
             stop.set()
 
     threads = 1 if gpu is not None else arguments["workers"] or usable_cores()
-    spare = available_bytes() - growth * math.prod(stack.shape) * stack.dtype.itemsize
+    spare = available_bytes() - result_bytes
     room = min(TILE_BYTES, spare / (2 * threads)) if gpu is None else gpu / 2
     lazy = tiled(function, recipe, arguments | {"workers": 1}, max(room, 1), heed)
     where = "memory" if gpu is None else "the GPU"
@@ -112,10 +112,11 @@ def _into_memory(function: Function, recipe: Recipe, arguments: Arguments, gpu: 
     require_memory(sum(each.nbytes for each in sources), stack.shape)
     targets = [np.empty(each.shape, each.dtype) for each in sources]
     storing = da.store(sources, targets, lock=False, compute=False)
-    (_, outcomes), seconds = timed(Runner(tell, threads), storing, lazy.report.outcomes)
-    report = lazy.report.settled(outcomes, seconds)
+    started = time.perf_counter()
+    _, outcomes = Runner(tell, threads)(storing, lazy.report.outcomes)
+    report = lazy.report.settled(outcomes, time.perf_counter() - started)
     if arguments["tol"] and not report.converged and not stop.is_set():
-        _checks.warn("A tile did not converge. Raise max_iter or tol.", ConvergenceWarning)
+        warn_of_shortfall()
     arrays = (like(arguments[recipe.images[0]], each) for each in targets)
     return dataclasses.replace(
         lazy, report=report, **dict(zip(recipe.results, arrays, strict=True))

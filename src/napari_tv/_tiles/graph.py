@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import operator
 import uuid
 from dataclasses import dataclass
@@ -45,12 +46,13 @@ class TileSolver:
         if first.dtype.kind == "f" and not np.ma.filled(np.isfinite(first), False).any():
             arrays, outcome = self._without_data(first.shape), (0, True)
         else:
+            solve = inspect.unwrap(self.function)  # only the public name can be pickled
             with _checks.quietly():  # the samples have given any warning once
-                result = self.function(**arguments | dict(zip(self.inputs, blocks, strict=True)))
+                result = solve(**arguments | dict(zip(self.inputs, blocks, strict=True)))
             arrays = {name: getattr(result, name) for name in self.forms}
             outcome = result.report.iterations, result.report.converged
         if self.lazy and arguments["tol"] and not outcome[1]:
-            _checks.warn("A tile did not converge. Raise max_iter or tol.", ConvergenceWarning)
+            warn_of_shortfall()
         kept: list[Any] = [
             slice(each.start * k, each.stop * k)
             for each, k in zip(self.layout.kept(place), self.factors, strict=True)
@@ -67,6 +69,10 @@ class TileSolver:
             arrays[name] = np.empty((*lead, *(shape[a] * self.factors[a] for a in axes)), dtype)
             self.recipe.without_data(arrays[name])
         return arrays
+
+
+def warn_of_shortfall() -> None:
+    _checks.warn("A tile did not converge. Raise max_iter or tol.", ConvergenceWarning)
 
 
 def lazy_results(solver: TileSolver, inputs: list[Input]) -> dict[str, Any]:

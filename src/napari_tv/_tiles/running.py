@@ -78,8 +78,3 @@ class Runner:
         except BaseException:
             self.client.cancel(futures)
             raise
-
-
-def timed(runner: Runner, *lazy: Any) -> tuple[tuple[Any, ...], float]:
-    started = time.perf_counter()
-    return runner(*lazy), time.perf_counter() - started

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import _checks
 from .._stacks.arrays import inspect_array, unwrapped
+from .._stacks.job import work_dtype
 from .._stacks.stack import Stack
 from .graph import OUTCOMES, Form, TileSolver, lazy_results
 from .inputs import Input, sampled
@@ -29,8 +30,7 @@ def stack_of(recipe: Recipe, arguments: Arguments) -> Stack:
 
 
 def pixel_bytes(recipe: Recipe, arguments: Arguments, stack: Stack) -> float:
-    precise = 0 < _checks.not_negative("tol", arguments["tol"]) < 1e-5
-    size = 8 if precise else stack.dtype.itemsize
+    size = work_dtype(stack, _checks.not_negative("tol", arguments["tol"])).itemsize
     return recipe.work_frames(arguments, stack) * stack.frame_shape[0] * size
 
 

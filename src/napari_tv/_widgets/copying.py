@@ -17,8 +17,7 @@ from .._files import formats
 from .._files.picture import FileError
 from .._stacks.arrays import is_lazy
 from .layers import full_data
-
-_ARRAYS = ("psf", "mask", "scribbles", "moving")
+from .outcome import ARRAY_ARGUMENTS
 
 
 def as_python(viewer: Viewer, layer: Layer) -> str:
@@ -34,7 +33,7 @@ def as_python(viewer: Viewer, layer: Layer) -> str:
     image = kept("field") if "field" in notes else data_of(notes["source"])
     if "region" in notes:
         image += f"[{', '.join(f'{start}:{stop}' for start, stop in notes['region'])}]"
-    arguments = {name: kept(name) for name in _ARRAYS if notes.get(name) is not None}
+    arguments = {name: kept(name) for name in ARRAY_ARGUMENTS if notes.get(name) is not None}
     arguments |= {k: data_of(v) for k, v in notes["inputs"].items() if k not in arguments}
     arguments |= {name: _literal(value) for name, value in _parameters(notes).items()}
     lines = [image, *(f"{name}={value}" for name, value in arguments.items())]
@@ -55,7 +54,7 @@ def as_command(viewer: Viewer, layer: Layer) -> tuple[str, Path | None]:
     else:
         image = files.of_layer("image", _named(viewer, notes["source"]))
     words = ["napari-tv", notes["function"].replace("_", "-"), image, "-o", "result.tif"]
-    for name in _ARRAYS:
+    for name in ARRAY_ARGUMENTS:
         if (kept := notes.get(name)) is not None:
             each = kept if isinstance(kept, list) else [kept]
             words += [f"--{name}", ",".join(files.of_array(name, array) for array in each)]

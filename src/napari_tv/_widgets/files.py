@@ -27,9 +27,8 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
 def read_layers(path: str) -> list[LayerData]:
     picture = formats.read(Path(path))
     rgb = picture.axes.endswith("S") and picture.data.shape[-1] in (3, 4)
-    axes, steps = picture.axes[: -1 if rgb else None], picture.steps
+    axes, steps = picture.axes[: -1 if rgb else None], picture.steps | picture.voxel
     units = dict.fromkeys(SPACE * picture.calibrated, "µm") | ({"T": "s"} if "T" in steps else {})
-    steps = steps | dict(zip((a for a in axes if a in SPACE), picture.spacing, strict=True))
     keywords: dict[str, Any] = {
         "name": formats.stem(Path(path)),
         "scale": [steps.get(letter, 1.0) for letter in axes],

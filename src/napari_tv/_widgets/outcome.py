@@ -16,6 +16,9 @@ from .layers import LayerData, Source
 
 METADATA_VERSION = 1
 
+ARRAY_ARGUMENTS = ("psf", "mask", "scribbles", "moving")
+"""Those that a result records under `inputs` or by their own name, and not as `parameters`."""
+
 
 @dataclass(frozen=True)
 class Outcome:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 from concurrent import futures
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -101,13 +100,16 @@ class Preview:
             return
         self._cancel()
         self._asked = None if choosing else (settings, strength, seen)
-        solve = _choose if choosing else _solve
-        task = functools.partial(solve, memory, work, Source.of(layer), seen, strength)
-        self._worker = Worker(task, panel.native, self._ended)
+        source = Source.of(layer)
         if choosing:
+            task = functools.partial(_choose, work, source, seen, strength)
+            self._worker = Worker(task, panel.native, functools.partial(self._ended, memory))
             panel.status.say("Preview: choosing settings…")
-        elif futures.wait([self._worker.outcome], _PATIENCE_SECONDS).done:
-            self._ended(self._worker)
+            return
+        solve = functools.partial(_solve, memory, work, source, seen)
+        self._worker = Worker(solve, panel.native, functools.partial(self._ended, memory))
+        if futures.wait([self._worker.outcome], _PATIENCE_SECONDS).done:
+            self._ended(memory, self._worker)
 
     def clear(self) -> None:
         self._cancel()
@@ -122,12 +124,14 @@ class Preview:
             self._worker.stop()
         self._worker = None
 
-    def _ended(self, worker: Worker) -> None:
+    def _ended(self, memory: _Memory, worker: Worker) -> None:
         if worker is not self._worker:
             return
         self._worker = None
         try:
-            if (outcome := worker.outcome.result()) is None:
+            outcome = worker.outcome.result()
+            if memory.chosen is None:
+                memory.chosen = outcome
                 self.request()
                 return
             self._show(outcome.layers[self._number])
@@ -153,44 +157,21 @@ class Preview:
 
 
 def _choose(
-    memory: _Memory,
-    work: Work,
-    source: Source,
-    seen: region.Region,
-    strength: float,
-    told: Progress,
-) -> None:
+    work: Work, source: Source, seen: region.Region, strength: float, told: Progress
+) -> dict[str, Any]:
     """On the whole image, so that Run will give what the preview shows."""
     small = math.prod(source.data.shape) <= _CHOOSE_ON_ALL and not is_lazy(source.data)
-    stopped: list[bool] = []
     with _checks.quietly():
-        used = work(source if small else source.cropped(seen), _noting(told, stopped)).parameters
-    if not stopped:
-        chosen = {name: used[name] for name in _CHOICES if name in used}
-        memory.chosen = chosen | {"weight": np.divide(used["weight"], strength).tolist()}
+        used = work(source if small else source.cropped(seen), told).parameters
+    chosen = {name: used[name] for name in _CHOICES if name in used}
+    return chosen | {"weight": np.divide(used["weight"], strength).tolist()}
 
 
 def _solve(
-    memory: _Memory,
-    work: Work,
-    source: Source,
-    seen: region.Region,
-    strength: float,
-    told: Progress,
+    memory: _Memory, work: Work, source: Source, seen: region.Region, told: Progress
 ) -> Outcome:
     if (part := memory.part) is None or memory.region != seen:
         part = source.cropped(seen)
         memory.part, memory.region, memory.starts = part, seen, WarmStarts()
     with _checks.quietly(), memory.starts.in_use():
         return work(replace(part, looks=source.looks), told)
-
-
-def _noting(told: Progress, stopped: list[bool]) -> Callable[..., None]:
-    def progress(done: float, gap: float | None) -> None:
-        try:
-            told(done, gap)
-        except StopIteration:
-            stopped.append(True)
-            raise
-
-    return progress

@@ -11,7 +11,7 @@ from .._stacks.axes import SPACE
 from .axis_guess import guess_axes, guess_movie_axes
 from .flow_layers import Field, components_first
 from .layers import LayerData, Source, full_data, voxel_sizes
-from .outcome import Outcome
+from .outcome import ARRAY_ARGUMENTS, Outcome
 
 _MOVIES = ("motion", "stabilize", "split_background")
 _FUNCTIONS = ("denoise", "deconvolve", "zoom", "inpaint", "segment", "mumford_shah", "lift")
@@ -51,7 +51,7 @@ def add_result(viewer: Any, layer: Any, function: Callable[..., Any], **keywords
     arrays = {k: full_data(each) for k, each in inputs.items()}
     source = Source.of(layer)
     result = function(source.data, **given | arrays)
-    kept = {k: given.pop(k) for k in ("psf", "mask", "scribbles", "moving") if k in given}
+    kept = {k: given.pop(k) for k in ARRAY_ARGUMENTS if k in given}
     given.pop("progress", None)
     outcome = Outcome(
         [_main_layer(name, result, source, axes, given["spacing"])],
