@@ -60,7 +60,7 @@ def denoising_cases():
             if model == "tv" or noise == "gaussian" or layout == "2-D":
                 yield f"{model}-{noise}-{layout}", denoising(layout, model=model, noise=noise)
     for solver, method in METHODS.items():  # Newton's family is compared once it has converged
-        small = functools.partial(tv.denoise, noisy((4, 5)), 0.7, solver=solver, tol=1e-7)
+        small = functools.partial(tv.denoise, noisy((4, 5)), 0.7, solver=solver, tol=1e-9)
         yield solver, small if method.newton else denoising("2-D", solver=solver)
     yield (
         "split-infconv",

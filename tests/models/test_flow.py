@@ -156,7 +156,7 @@ def test_a_longer_movie_needs_memory_only_for_its_output(task, outputs):
         tracemalloc.stop()
         return found / (4 * SCENE.size) - outputs * frames
 
-    _, short, long = map(peak, (24, 24, 52))
+    _, short, long = map(peak, (24, 24, 64))
     assert long < short + 20
 
 

@@ -48,8 +48,10 @@ def test_each_widget_gives_what_it_gives_in_memory(viewer, open_panel, run, name
 
     lazy = results([F, F[:, ::2, ::2]] if multiscale else da.from_array(F, 9))
     for found, expected in zip(lazy, results(F), strict=True):
-        assert isinstance(found, da.Array) or name == "Optical flow"
-        if name != "Optical flow":  # a movie chooses on its middle frame, and its tiles on samples
+        if name == "Optical flow":  # a movie chooses on its middle frame, and its tiles on samples
+            assert set(found[:, 0, 0]) == set(expected[:, 0, 0]) == {0, 1, 2}
+        else:
+            assert isinstance(found, da.Array)
             np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
