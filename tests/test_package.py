@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import inspect
 import os
 import re
@@ -56,6 +57,18 @@ def test_imports_point_down_and_only_widgets_know_napari():
                 path
             )
             assert not top.startswith(("PyQt", "PySide")), path
+
+
+def test_no_two_modules_need_each_other():
+    def name(path):
+        return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+
+    paths = {name(path): path for path in PACKAGE.rglob("*.py")}
+    needs = {
+        module: {each if each in paths else each.rpartition(".")[0] for each in imports(path)}
+        for module, path in paths.items()
+    }
+    assert set(graphlib.TopologicalSorter(needs).static_order()) >= set(paths)
 
 
 def test_scripting_loads_no_gui_and_no_cupy():

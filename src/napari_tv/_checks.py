@@ -9,11 +9,9 @@ import numbers
 import warnings
 from collections.abc import Collection, Iterator
 from contextvars import ContextVar
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-
-Sign = Literal["any", "not negative", "positive"]
 
 _QUIET = ContextVar("quiet", default=False)
 
@@ -24,27 +22,26 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
     return value
 
 
-def number(name: str, value: Any, sign: Sign = "any") -> float:
+def number(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, not {value!r}")
-    value = float(value)
-    if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, not {value}")
-    if sign == "positive" and value <= 0:
-        raise ValueError(f"{name} must be positive, not {value:g}")
-    if sign == "not negative" and value < 0:
-        raise ValueError(f"{name} must be zero or positive, not {value:g}")
-    return float(value)
+    if not math.isfinite(found := float(value)):
+        raise ValueError(f"{name} must be finite, not {found}")
+    return found
 
 
 def positive(name: str, value: Any) -> float:
-    return number(name, value, "positive")
+    if (found := number(name, value)) <= 0:
+        raise ValueError(f"{name} must be positive, not {found:g}")
+    return found
 
 
 def not_negative(name: str, value: Any) -> float:
-    return number(name, value, "not negative")
+    if (found := number(name, value)) < 0:
+        raise ValueError(f"{name} must be zero or positive, not {found:g}")
+    return found
 
 
 def unbounded(name: str, value: Any) -> float:

@@ -59,13 +59,13 @@ contributions:
       python_name: napari_tv._widgets.samples:coarse_shapes
     - id: napari-tv.optical_flow
       title: Optical flow
-      python_name: napari_tv._widgets.motion:FlowPanel
+      python_name: napari_tv._widgets.motion.flow:FlowPanel
     - id: napari-tv.stabilize
       title: Stabilise
-      python_name: napari_tv._widgets.motion:StabilizePanel
+      python_name: napari_tv._widgets.motion.stabilize:StabilizePanel
     - id: napari-tv.split_background
       title: Split background
-      python_name: napari_tv._widgets.motion:BackgroundPanel
+      python_name: napari_tv._widgets.motion.background:BackgroundPanel
     - id: napari-tv.time_lapse
       title: Swirling nuclei
       python_name: napari_tv._widgets.samples:time_lapse

@@ -165,8 +165,9 @@ def test_every_kernel_is_reached(sources):
         if "_widgets" not in name
         for member in vars(importlib.import_module(name)).values()
     ]
-    kernels = {member.function.__name__ for member in members if isinstance(member, Kernel)}
-    assert kernels == {code.split()[1] for code in sources}
+    kernels = {member for member in members if isinstance(member, Kernel)}
+    names = sorted(kernel.function.__name__ for kernel in kernels)  # one name could hide another
+    assert names == sorted({code.split()[1] for code in sources})
 
 
 def nvrtc_compile(code, options, architecture):

@@ -7,7 +7,10 @@ import threading
 
 import numpy as np
 import pytest
+from qtpy.QtCore import QObject
 from support.images import noisy, rms
+
+from napari_tv._widgets.worker import Worker
 
 
 def solving():
@@ -77,3 +80,14 @@ def test_scrolling_labels_under_workqueue_and_then_leaving_python_mid_solve():
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stdout.split()) == (0, ["workqueue", "True"]), done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_result_on_its_way_to_a_deleted_panel_is_dropped(qtbot):
+    owner, ended = QObject(), []
+    worker = Worker(lambda progress: 1, owner, ended.append)
+    for thread in threading.enumerate():
+        if thread.name == "napari-tv solve":
+            thread.join()
+    del owner
+    qtbot.wait(20)
+    assert (worker.outcome.result(), ended) == (1, [])

@@ -18,7 +18,7 @@ def in_the_world(layer):
 def test_arrows_point_the_right_way_in_the_world(viewer, open_panel, run, colour):
     source = viewer.add_image(MOVIE, scale=(5, 0.5, 2), translate=(0, 100, -7))
     panel = open_panel("Optical flow")
-    panel.flow.colour.value = colour
+    panel.colour.value = colour
     (arrows,) = run(panel)
     tails, moves = in_the_world(arrows)
     np.testing.assert_allclose(np.median(moves, axis=0), [0, 2 * 0.5, -1 * 2], atol=0.03)

@@ -1,6 +1,8 @@
+import functools
+
 import numpy as np
 import pytest
-from support.images import noisy, rms
+from support.images import noisy, rms, texture
 
 import napari_tv as tv
 from napari_tv._models.warm import WarmStarts
@@ -90,16 +92,79 @@ def test_other_widgets_preview_a_part_of_their_sample(viewer, open_panel, shown,
     assert panel.status.value.startswith("Preview. Converged")
 
 
-@pytest.mark.parametrize("model", ["tv", "hessian", "tgv"])
-def test_a_warm_start_saves_iterations_and_finds_the_same(model):
-    f = noisy((60, 70))
-    with WarmStarts().in_use():
-        first = tv.denoise(f, 2, model=model).image
-        kept, warm = first.copy(), tv.denoise(f, 2.2, model=model)
-    cold = tv.denoise(f, 2.2, model=model)
-    assert warm.report.iterations < cold.report.iterations
-    assert warm.report.energy == pytest.approx(cold.report.energy, rel=1e-3)
+TWO = np.array([noisy((60, 70), "poisson"), noisy((60, 70), "poisson", seed=1)[::-1]])
+CONVEX = {
+    **{m: functools.partial(tv.denoise, TWO, model=m) for m in ("tv", "hessian", "tgv")},
+    "zoom": lambda weight, **rest: tv.zoom(TWO, 2, weight / 4, **rest),
+    "segment": lambda weight, **rest: tv.segment(TWO, 20 * weight, means=[4, 9], **rest),
+    **{
+        solver: lambda weight, solver=solver, **rest: tv.deconvolve(
+            TWO, np.ones((3, 3)), weight / 20, solver=solver, **rest
+        )
+        for solver in ("pdhg", "split-bregman")
+    },
+}
+
+
+@pytest.mark.parametrize("name", CONVEX)
+def test_a_warm_start_saves_iterations_in_each_channel_and_finds_the_same(name):
+    solve, starts = functools.partial(CONVEX[name], axes="CYX"), WarmStarts()
+    with starts.in_use():
+        first = next(iter(vars(solve(2)).values()))
+    kept = first.copy()
+    with starts.in_use():
+        warm = solve(2.2).report
+    cold = solve(2.2).report
+    assert warm.iterations < cold.iterations
+    assert warm.energy == pytest.approx(cold.energy, rel=1e-3)
     np.testing.assert_array_equal(first, kept)
+
+
+def test_a_slow_preview_is_shown_as_it_improves(viewer, open_panel, shown, monkeypatch):
+    monkeypatch.setattr("napari_tv._widgets.preview._FIRST_LOOK_SECONDS", 1e-3)
+    monkeypatch.setattr("napari_tv._solvers.monitor._PROGRESS_SECONDS", 0)
+    viewer.open_sample("napari-tv", "blurred_cells")
+    panel, said = open_panel("Deconvolve"), []
+    viewer.scene.camera.zoom *= 3
+    panel.status.say = lambda text, say=panel.status.say: said.append(text) or say(text)
+    panel.live.value = True
+    improved = shown(panel).data
+    assert said.count("Preview, still improving…") > 1
+    assert said[-1].startswith("Preview. Converged")
+    monkeypatch.undo()
+    panel.live.value = False
+    panel.live.value = True
+    assert rms(improved, shown(panel).data) < 0.01 * np.ptp(improved)
+
+
+def test_the_flow_is_previewed_from_the_current_frame_to_the_next(viewer, open_panel, shown):
+    viewer.add_image(np.array([np.roll(texture((60, 70)), k, 1) for k in (0, 1, 3, 2)]))
+    panel = open_panel("Optical flow")
+    panel.live.value, layers = True, set()
+    for t, step in enumerate((1, 2, -1)):
+        viewer.dims.set_point(0, t)
+        layers.add(arrows := shown(panel))
+        assert set(arrows.data[:, 0, 0] + arrows.translate[0]) == {t}
+        np.testing.assert_allclose(np.median(arrows.data[:, 1], axis=0), (0, 0, step), atol=0.05)
+        assert (arrows.edge_color[:, 0].mean() > 0.9) == (step > 0)  # red is to the right
+    assert len(layers) == 1
+
+
+def test_a_second_weight_follows_the_strength_in_the_preview_and_in_run(
+    viewer, open_panel, shown, run
+):
+    viewer.add_image(noisy((20, 24)))
+    panel = open_panel("Zoom")
+    viewer.scene.camera.zoom /= 3
+    panel.model.value, panel.live.value = "tgv", True
+    shown(panel)
+    panel.strength.slider.value = 16
+    previewed = shown(panel).data
+    run(panel)
+    layer = viewer.layers[-1]
+    used = layer.metadata["parameters"]
+    assert used["weight2"] == pytest.approx(2 * used["weight"])
+    assert rms(previewed, layer.data) < 0.05
 
 
 def test_opening_a_panel_compiles_in_the_background_and_says_so(viewer, open_panel, qtbot):

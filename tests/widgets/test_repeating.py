@@ -25,7 +25,7 @@ WIDGETS = {  # the data, some settings, and the number and name of the main resu
     "Mumford–Shah": (F, {}, 0, "image"),
     "Mumford–Shah by lifting": (F[0], {"levels": 4, "show_3d": False}, 0, "image"),
     "Denoise tensors": (disturb(np.ones((5, 6, 2, 2)), 0.5), {}, 0, "image"),
-    "Optical flow": (MOVIE, {"flow.every": "1"}, 0, "flow"),
+    "Optical flow": (MOVIE, {"every": "1"}, 0, "flow"),
     "Stabilise": (MOVIE, {"reference": 2}, 0, "image"),
     "Split background": (MOVIE, {}, 1, "foreground"),
     "Compare": (F[0], {"solvers": ["fista"], "add_layers": True}, 0, "image"),

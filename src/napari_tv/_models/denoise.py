@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,11 +15,14 @@ from .._solvers.monitor import Monitor, Progress
 from .._solvers.report import Report
 from .._stacks.job import Job, open_job
 from .._stacks.output import Output
-from .._stacks.stack import PerChannel, Stack, collapse
+from .._stacks.stack import PerChannel, Stack
 from .._tiles.dispatch import in_tiles
+from . import footprints
+from .choices import announce
 from .choosing.chooser import Chooser
 from .energy import Energy
 from .recipes import Denoising
+from .regularising import parameters_of
 from .request import Request, read_requests
 from .restore import restore
 
@@ -152,22 +154,28 @@ def denoise(
         gain=gain,
         offset=offset,
     )
-    with open_denoising(stack, requests, monitor, backend, workers) as job:
-        result, parameters = denoise_stack(stack, requests, job)
-    return ImageResult(result, parameters, monitor.report(job.backend.name))
+    result, parameters, used = denoise_stack(stack, requests, monitor, backend, workers)
+    return ImageResult(result, parameters, monitor.report(used))
 
 
-def open_denoising(
+def denoise_stack(
     stack: Stack, requests: list[Request], monitor: Monitor, backend: str, workers: int | None
-) -> AbstractContextManager[Job]:
-    frames = max(request.work_frames(len(stack.spacing)) for request in requests)
-    return open_job(stack, monitor, backend, workers, frames, precise=requests[0].method.newton)
+) -> tuple[Any, dict[str, Any], str]:
+    """The result, its parameters, and the name of the backend that was used."""
+    frames, precise = footprints.denoising(requests, len(stack.space)), requests[0].method.newton
+    with open_job(stack, monitor, backend, workers, frames, precise=precise) as job:
+        energies = choose_energies(stack, requests, job)
+        names = [field.name for field in dataclasses.fields(Energy)]
+        parameters = announce(parameters_of(energies, names) | {"solver": requests[0].solver})
+        return restore_stack(stack, requests, energies, job), parameters, job.backend.name
 
 
-def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> tuple[Any, dict[str, Any]]:
-    """The result, and the parameters that were used."""
+def choose_energies(stack: Stack, requests: list[Request], job: Job) -> list[Energy]:
+    return [Chooser(asked, stack, c, job).energy() for c, asked in enumerate(requests)]
+
+
+def restore_stack(stack: Stack, requests: list[Request], energies: list[Energy], job: Job) -> Any:
     solver, output = requests[0].solver, Output(stack)
-    energies = [Chooser(asked, stack, c, job).energy() for c, asked in enumerate(requests)]
     too_low = dict.fromkeys(_TOO_LOW, 0)
     for index in stack.indices():
         frame, energy = stack.frame(index), energies[index[0]]
@@ -181,7 +189,4 @@ def denoise_stack(stack: Stack, requests: list[Request], job: Job) -> tuple[Any,
     for noise, count in too_low.items():
         if count:
             _checks.warn(f"{count} values lie below the offset{_TOO_LOW[noise]}")
-    names = [field.name for field in dataclasses.fields(Energy)]
-    used = {name: collapse(getattr(energy, name) for energy in energies) for name in names}
-    parameters = {name: value for name, value in used.items() if value is not None}
-    return output.result(), parameters | {"solver": solver}
+    return output.result()

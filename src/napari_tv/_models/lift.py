@@ -20,6 +20,8 @@ from .._stacks.output import Output
 from .._stacks.sampling import sample
 from .._stacks.stack import PerChannel, Stack, collapse
 from .._tiles.dispatch import never_in_tiles
+from . import footprints
+from .choices import announce
 from .choosing.jumps import jump_weight
 
 LIFT_SOLVERS = {"lagrange": lagrange, "dykstra": dykstra}
@@ -91,22 +93,22 @@ def lift(
     alphas = [
         a or _SMOOTHNESS for a in stack.per_channel("smoothness", smoothness, _checks.unbounded)
     ]
-    levels, solver = (
-        _checks.count("levels", levels, 2),
-        _checks.choice("solver", solver, LIFT_SOLVERS),
-    )
+    levels = _checks.count("levels", levels, 2)
+    _checks.choice("solver", solver, LIFT_SOLVERS)
     if len(stack.spacing) > 2:
         raise ValueError(
             f"lift is for 2-D images, and one of shape {stack.shape} with axes {stack.axes!r} is a "
             "volume: mark Z as T to solve it slice by slice, or use mumford_shah"
         )
     images, volumes = Output(stack), Output(stack, None, (levels + 1,), alpha=False)
-    with open_job(stack, monitor, backend, workers, *lifting_needs(stack, levels)) as job:
+    with open_job(stack, monitor, backend, workers, *footprints.lifting(stack, levels)) as job:
         samples = stack.frame_shape[0]
         monitor.parts *= samples
         weights = [
             jump_weight(sample(stack, c)) / samples if w is None else w for c, w in enumerate(asked)
         ]
+        chosen = {"weight": collapse(weights), "smoothness": collapse(alphas)}
+        parameters = announce(chosen | {"levels": levels, "solver": solver})
         for index in stack.indices():
             frame, c, parts = stack.frame(index), index[0], []
             for values in frame.values:
@@ -115,20 +117,8 @@ def lift(
                     parts.append(_solve(grey, weights[c], alphas[c], levels, solver, job, run))
             images[index] = np.stack([u for u, _ in parts])
             volumes[index] = np.stack([v for _, v in parts], axis=1)
-    parameters = {
-        "weight": collapse(weights),
-        "smoothness": collapse(alphas),
-        "levels": levels,
-        "solver": solver,
-    }
-    return LiftResult(
-        images.result(), volumes.result(), parameters, monitor.report(job.backend.name)
-    )
-
-
-def lifting_needs(stack: Stack, levels: int) -> tuple[float, float]:
-    """The memory of a solve in frames, and of its results in images."""
-    return (levels + 1) * (levels + 24) / stack.frame_shape[0], levels + 2
+    report = monitor.report(job.backend.name)
+    return LiftResult(images.result(), volumes.result(), parameters, report)
 
 
 def _solve(

@@ -22,6 +22,7 @@ from .._stacks.output import Output
 from .._stacks.sampling import sample
 from .._stacks.stack import PerChannel, Stack, collapse
 from .._tiles.dispatch import never_in_tiles
+from .choices import announce
 from .choosing.jumps import jump_weight
 from .regions import absorb_strays, region_means, regions, steps_along
 
@@ -108,12 +109,12 @@ def mumford_shah(
     ]
     with open_job(stack, monitor, backend, workers, 2 * len(stack.spacing) + 10, 4) as job:
         weights = [jump_weight(sample(stack, c)) if w is None else w for c, w in enumerate(asked)]
+        parameters = announce({"weight": collapse(weights), "smoothness": collapse(alphas)})
         for index in stack.indices():
             with monitor.part(1) as run:
                 parts = _solve(stack.frame(index), weights[index[0]], alphas[index[0]], job, run)
             for output, part in zip(outputs, parts, strict=True):
                 output[index] = part
-    parameters = {"weight": collapse(weights), "smoothness": collapse(alphas)}
     u, edges, cartoon, labels = (output.result() for output in outputs)
     return MumfordShahResult(
         u, edges, cartoon, labels, parameters, monitor.report(job.backend.name)

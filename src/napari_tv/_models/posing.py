@@ -18,7 +18,7 @@ from .._stacks.job import Job
 from .energy import Energy
 from .flat import flat_solution
 from .methods import METHODS, require_pairing
-from .warm import current_warm_starts
+from .warm import warmly
 
 _OVERWHELMING = 4  # times the data term's largest slope: from here a flat solution is worth a try
 _TINY = 0.01  # times `weight2`: a smoothed gradient below this has no direction to speak of
@@ -68,11 +68,8 @@ class Posing:
         job, problem = self.job, self.problem()
         require_pairing(solver, self.energy.model, None, missing=not self.frame.complete)
         start = self.flat_start(problem) or problem.start(self._first_guess(problem.f))
-        warm, key = current_warm_starts(), (self.energy.model, start.u.shape, self.units)
-        start = start if warm is None or start.measured else warm.take(key, start)
-        end = run(METHODS[solver].start(start, job), self.energy_unit())
-        if warm is not None:
-            warm.keep(key, end)
+        method, unit = METHODS[solver], self.energy_unit()
+        end = warmly(lambda state: run(method.start(state, job), unit), start)
         return job.backend.download(end.u)
 
     def _first_guess(self, f: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from .._solvers.monitor import Monitor, Progress
 from .._solvers.report import Checkpoint
 from .._stacks.stack import Stack
-from .denoise import ImageResult, denoise_stack, open_denoising
+from .denoise import ImageResult, denoise_stack
 from .request import read_requests
 
 _ROUNDS = 3  # for a brief run, which any other thread could upset
@@ -44,8 +44,7 @@ class Heat:
         def solve(image: np.ndarray, monitor: Monitor) -> tuple[Any, dict[str, Any], str]:
             stack = Stack(image, axes, spacing)
             requests = read_requests(stack, 0, self.solver, **energy)
-            with open_denoising(stack, requests, monitor, backend, None) as job:
-                return *denoise_stack(stack, requests, job), job.backend.name
+            return denoise_stack(stack, requests, monitor, backend, None)
 
         def watch(done: float, gap: float | None) -> None:
             if progress is not None:
@@ -58,10 +57,8 @@ class Heat:
             solve(corner, Monitor(self._tol, _REHEARSAL_ITERATIONS, None))
         runs: list[tuple[ImageResult, Monitor]] = []
         for _ in range(_ROUNDS):
-            deadline, monitor = (
-                time.perf_counter() + self._seconds,
-                Monitor(self._tol, 10**9, watch),
-            )
+            deadline = time.perf_counter() + self._seconds
+            monitor = Monitor(self._tol, 10**9, watch)
             self._monitor = self._monitor or monitor
             result, parameters, used = solve(image, monitor)
             report = monitor.report(used, warn=False)

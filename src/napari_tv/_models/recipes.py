@@ -18,15 +18,16 @@ from .._stacks.axes import SPACE
 from .._stacks.factors import read_factors
 from .._stacks.stack import Stack
 from .._tiles.recipe import Arguments, Recipe
+from . import footprints
 from .deconvolution.psfs import by_channel, marginal
-from .energy import MODELS
 from .methods import METHODS
-from .motion.tracker import work_frames
-from .regularising import fields
+from .regularising import REGULARISERS
+from .request import CHECKS, read_requests
 
 _LEAST = 6  # pixels
 _FIRST_ORDER = 250  # pixels, for a weight as large as the data's range
 _SECOND_ORDER = 50
+_WIDENING = 1.5  # of a tile by a typical PSF
 _FLOW = {1: 96, 2: 96, 3: 32}  # pixels, of which a motion may be about a third
 
 
@@ -56,11 +57,8 @@ def _along(reach: float, sample: Stack) -> dict[str, float]:
     return {letter: max(reach / size, 3) for letter, size in sample.voxel.items()}
 
 
-def _fields(arguments: Arguments, stack: Stack) -> int:
-    model = arguments["model"]
-    return fields(
-        model if isinstance(model, str) and model in MODELS else "hessian", len(stack.space)
-    )
+def _model(arguments: Arguments) -> str:
+    return _checks.choice("model", arguments["model"], REGULARISERS)
 
 
 @dataclass(frozen=True)
@@ -69,8 +67,9 @@ class Denoising(Recipe):
         return _along(_reach(arguments, sample), sample)
 
     def work_frames(self, arguments: Arguments, stack: Stack) -> float:
-        plain = arguments["noise"] in (None, "gaussian") and not arguments["refine"]
-        return _fields(arguments, stack) + (2.4 if plain else 7)
+        asked = {name: arguments[name] for name in CHECKS}
+        requests = read_requests(stack, arguments["refine"], arguments["solver"], **asked)
+        return footprints.denoising(requests, len(stack.space))
 
     def obstacle(self, arguments: Arguments) -> str:
         solver = _checks.choice("solver", arguments["solver"], METHODS)
@@ -88,12 +87,12 @@ class Deconvolving(Recipe):
         return halo
 
     def work_frames(self, arguments: Arguments, stack: Stack) -> float:
-        return 1.5 * (2 * _fields(arguments, stack) + 14)
+        return _WIDENING * footprints.deconvolving(_model(arguments), len(stack.space))
 
     def for_channel(self, arguments: Arguments, stack: Stack, channel: int) -> Arguments:
         psfs = by_channel(arguments["psf"], stack, [a for a in stack.axes if a in SPACE])
         own = {"psf": psfs[channel % len(psfs)][1]}
-        return super().for_channel(arguments, stack, channel) | own
+        return arguments | own
 
 
 @dataclass(frozen=True)
@@ -103,19 +102,21 @@ class Zooming(Recipe):
         return _along(10 + _reach(arguments, sample, math.prod(factors) / max(factors)), sample)
 
     def work_frames(self, arguments: Arguments, stack: Stack) -> float:
-        return (_fields(arguments, stack) + 12) * math.prod(self.factors(arguments, stack).values())
+        frames = footprints.zooming(_model(arguments), len(stack.space)) + 1  # with the result
+        return frames * math.prod(self.factors(arguments, stack).values())
 
     def factors(self, arguments: Arguments, stack: Stack) -> dict[str, int]:
         return read_factors(arguments["factor"], stack)
 
     def for_channel(self, arguments: Arguments, stack: Stack, channel: int) -> Arguments:
         factor = {"factor": list(self.factors(arguments, stack).values())}
-        return super().for_channel(arguments, stack, channel) | factor
+        return arguments | factor
 
 
 @dataclass(frozen=True)
 class Inpainting(Recipe):
     companions: tuple[str, ...] = ("mask",)
+    hiding: str | None = "mask"
 
     def halo(self, arguments: Arguments, sample: Stack) -> dict[str, float]:
         """It reaches round holes a few times as wide as the samples' widest."""
@@ -128,7 +129,7 @@ class Inpainting(Recipe):
         return {letter: step * math.ceil(size / step) for letter, size in halo.items()}
 
     def work_frames(self, arguments: Arguments, stack: Stack) -> float:
-        return 24
+        return footprints.inpainting(arguments["model"], len(stack.space))
 
     def without_data(self, result: np.ndarray) -> None:
         raise ValueError("a hole covers a whole tile: raise napari_tv.halo in dask's configuration")
@@ -147,7 +148,7 @@ class Segmenting(Recipe):
 
     def work_frames(self, arguments: Arguments, stack: Stack) -> float:
         phases = _checks.count("phases", arguments["phases"], 2)
-        return phases * (len(stack.space) + 7) / stack.frame_shape[0] + 2
+        return footprints.segmenting(stack, phases, False) + phases / stack.frame_shape[0]
 
     def obstacle(self, arguments: Arguments) -> str:
         return "objects=True" * _checks.flag("objects", arguments["objects"])
@@ -159,7 +160,7 @@ class Segmenting(Recipe):
 
     def for_channel(self, arguments: Arguments, stack: Stack, channel: int) -> Arguments:
         means = {"means": arguments["means"][channel]} if "C" in stack.axes else {}
-        return super().for_channel(arguments, stack, channel) | means
+        return arguments | means
 
 
 @dataclass(frozen=True)
@@ -171,4 +172,4 @@ class Tracking(Recipe):
         return _along(1 if arguments["model"] == "normal" else _FLOW[len(sample.space)], sample)
 
     def work_frames(self, arguments: Arguments, stack: Stack) -> float:
-        return work_frames(stack)
+        return footprints.tracking(stack)

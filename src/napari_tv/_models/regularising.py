@@ -13,6 +13,7 @@ from .energy import MODELS, Energy
 from .slopes import typical_slope
 
 REGULARISERS = ("tv", "huber", "hessian", "tgv")
+_NAMES = ("weight", "model", "weight2", "epsilon")
 
 
 def read_energies(stack: Stack, model: str, noise: str, **seconds: object) -> list[Energy]:
@@ -35,13 +36,7 @@ def with_epsilon(energy: Energy, stack: Stack, channel: int) -> Energy:
     return replace(energy, epsilon=typical_slope(sample(stack, channel)))
 
 
-def parameters_of(energies: Iterable[Energy]) -> dict[str, Any]:
-    names = ("weight", "model", "weight2", "epsilon")
+def parameters_of(energies: list[Energy], names: Iterable[str] = _NAMES) -> dict[str, Any]:
+    """As the keywords that give these energies again."""
     used = {name: collapse(getattr(energy, name) for energy in energies) for name in names}
     return {name: value for name, value in used.items() if value is not None}
-
-
-def fields(model: str, ndim: int) -> int:
-    """How many arrays of a frame's size the regulariser's unknowns take."""
-    kind = MODELS[model].regulariser
-    return kind.duals(ndim) + 2 * kind.extras(ndim)

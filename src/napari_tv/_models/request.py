@@ -9,10 +9,10 @@ from typing import Any
 
 from .. import _checks
 from .._stacks.stack import Stack
-from .energy import ALL_MODELS, CANDIDATES, MODELS, NOISES
+from .energy import ALL_MODELS, MODELS, NOISES
 from .methods import METHODS, Method, require_pairing
 
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "weight": _checks.not_negative,
     "model": functools.partial(_checks.choice, known=MODELS),
     "noise": functools.partial(_checks.choice, known=NOISES),
@@ -49,23 +49,10 @@ class Request:
     def method(self) -> Method:
         return METHODS[self.solver]
 
-    def work_frames(self, ndim: int) -> int:
-        """How many arrays of a frame's size its solve may hold."""
-        kinds = [
-            ALL_MODELS[name].regulariser for name in ([self.model] if self.model else CANDIDATES)
-        ]
-        fields = max(
-            (1 + self.method.fields) * kind.duals(ndim) + 2 * kind.extras(ndim) for kind in kinds
-        )
-        if self.model == "operator":  # its dual holds whole matrices
-            fields *= 2
-        plain = self.noise == "gaussian" and not self.refine and kinds[0].keeps_range
-        return fields + (3 if plain else 8)
-
 
 def read_requests(stack: Stack, refine: int, solver: str, **arguments: object) -> list[Request]:
     refine, solver = _checks.count("refine", refine, 0), _checks.choice("solver", solver, METHODS)
-    columns = [stack.per_channel(name, value, _CHECKS[name]) for name, value in arguments.items()]
+    columns = [stack.per_channel(name, value, CHECKS[name]) for name, value in arguments.items()]
     requests = [
         _settled(Request(**dict(zip(arguments, row, strict=True)), refine=refine, solver=solver))
         for row in zip(*columns, strict=True)

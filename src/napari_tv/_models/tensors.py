@@ -18,7 +18,10 @@ from .._stacks.job import open_job
 from .._stacks.memory import require_memory
 from .._stacks.stack import PerChannel, Stack
 from .._tiles.dispatch import never_in_tiles
-from .denoise import ImageResult, denoise_stack
+from . import footprints
+from .choices import announce
+from .denoise import ImageResult, choose_energies, restore_stack
+from .regularising import parameters_of
 from .request import read_requests
 
 TENSOR_MODELS = {"component": "tv", "infconv": "infconv", "operator": "operator"}
@@ -91,15 +94,16 @@ def denoise_tensors(
         stack, 0, "auto", weight=weight, weight2=weight2, model=named, noise="gaussian"
     )
     requests = [replace(request, model=TENSOR_MODELS[model]) for request in asked]
-    frames = requests[0].work_frames(len(stack.spacing))
+    frames = footprints.denoising(requests, len(stack.space))
     with open_job(stack, monitor, backend, workers, frames) as job:
-        entries, used = denoise_stack(stack, requests, job)
+        energies = choose_energies(stack, requests, job)
+        parameters = announce(parameters_of(energies, ("weight", "weight2")) | {"model": model})
+        entries = restore_stack(stack, requests, energies, job)
     if model == "component":
         for index in stack.indices():
             _clip_eigenvalues(stack.arrange(entries)[index], stack.values(index))
-    parameters = {name: used[name] for name in ("weight", "weight2") if name in used}
     result = like(field, _matrices(entries))
-    return ImageResult(result, parameters | {"model": model}, monitor.report(job.backend.name))
+    return ImageResult(result, parameters, monitor.report(job.backend.name))
 
 
 def _stored(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

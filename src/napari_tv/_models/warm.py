@@ -1,44 +1,70 @@
-"""Starting a solve where the last one like it ended, as a live preview does."""
+"""Starting each solve of a call where it ended in the last call, as a live preview does.
+
+Only convex problems do so. Any other would end somewhere else than from a cold start.
+"""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Hashable, Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import replace
+from typing import Any, TypeVar
 
 from .._backend.kernels.splitting import add_scaled
+from .._solvers.deblurring import Estimate
 from .._solvers.problem import State
+
+Point = TypeVar("Point", State, Estimate)
 
 
 class WarmStarts:
-    """For solves on one piece of data, whose weight changes."""
+    """For calls on one piece of data that differ in the weight."""
 
     def __init__(self) -> None:
-        self._ends: dict[Hashable, State] = {}
+        self.solves = 0
+        """How many the latest call has begun. Its channels and frames come in the same order."""
+        self._ends: dict[int, Any] = {}
+        self._lock = threading.Lock()
 
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
-        """By the solves on this thread."""
-        token = _CURRENT.set(self)
-        try:
-            yield
-        finally:
-            _CURRENT.reset(token)
+        """By one call on this thread. It waits for any other, so as to start from that."""
+        with self._lock:
+            self.solves, token = 0, _CURRENT.set(self)
+            try:
+                yield
+            finally:
+                _CURRENT.reset(token)
 
-    def take(self, key: Hashable, cold: State) -> State:
-        """The last end, with its dual field scaled to the new weight."""
-        if (last := self._ends.pop(key, None)) is None:
-            return cold
-        it = cold.problem
-        change = it.regulariser.weight / last.problem.regulariser.weight - 1
-        it.backend.run([add_scaled(it.grid, last.p, last.p, last.p, change)])
-        return replace(cold, u=last.u, p=last.p, v=last.v)
-
-    def keep(self, key: Hashable, end: State) -> None:
-        """With a copy of `u`, which becomes the result."""
-        self._ends[key] = replace(end, u=end.problem.backend.copy(end.u, end.problem.grid))
+    def solve(self, solver: Callable[[Point], Point], cold: Point) -> Point:
+        self.solves += 1
+        last = self._ends.pop(self.solves, None)
+        warm = last is not None and not cold.measured and _layout(last) == _layout(cold)
+        end = solver(_resumed(cold, last) if warm else cold)
+        own = end.problem.backend.copy(end.u, end.problem.grid)  # `u` becomes the result
+        self._ends[self.solves] = replace(end, u=own)
+        return end
 
 
 _CURRENT: ContextVar[WarmStarts | None] = ContextVar("warm starts", default=None)
-current_warm_starts = _CURRENT.get
+
+
+def warmly(solver: Callable[[Point], Point], cold: Point) -> Point:
+    """`solver(cold)`, or the same from a warm start if some are in use."""
+    starts = _CURRENT.get()
+    return solver(cold) if starts is None else starts.solve(solver, cold)
+
+
+def _layout(point: State | Estimate) -> object:
+    it = point.problem
+    return it.backend.name, type(it.regulariser), type(it.data), point.p.shape, point.p.dtype
+
+
+def _resumed(cold: Point, last: Point) -> Point:
+    """The last end, with its dual field scaled to the new weight."""
+    it = cold.problem
+    change = it.regulariser.weight / last.problem.regulariser.weight - 1
+    it.backend.run([add_scaled(it.grid, last.p, last.p, last.p, change)])
+    return replace(last, problem=it, iteration=0, drift=cold.drift)

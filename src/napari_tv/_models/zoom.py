@@ -20,14 +20,17 @@ from .._stacks.output import Output
 from .._stacks.resampling import block_means, enlarged
 from .._stacks.stack import PerChannel, Stack
 from .._tiles.dispatch import in_tiles
+from . import footprints
+from .choices import announce
 from .choosing.chooser import Chooser
 from .denoise import ImageResult
 from .energy import Energy
 from .posing import Posing
 from .recipes import Zooming
-from .regularising import REGULARISERS, fields, parameters_of, read_energies, with_epsilon
+from .regularising import REGULARISERS, parameters_of, read_energies, with_epsilon
 from .request import Request
 from .slopes import mean_slope
+from .warm import warmly
 
 
 @in_tiles(Zooming())
@@ -86,19 +89,17 @@ def zoom(
     fine = stack.repeated(factors)
     along, output = tuple(factors[letter] for letter in fine.space), Output(fine)
     finer = min(size / factors[letter] for letter, size in stack.voxel.items())
-    with open_job(
-        fine, monitor, backend, workers, fields(model, len(along)) + len(along) + 8
-    ) as job:
+    with open_job(fine, monitor, backend, workers, footprints.zooming(model, len(along))) as job:
         for c, asked in enumerate(weights):
             if asked is None:  # as for denoising, but for the many more pixels and smaller steps
                 chosen = Chooser(Request(model=model, noise="gaussian"), stack, c, job).energy()
                 asked = chosen.weight / math.prod(along) / finer ** (1 + (model == "hessian"))
             energies[c] = with_epsilon(energies[c], fine, c).weighted(asked)
+        parameters = announce(parameters_of(energies) | {"sampling": sampling})
         for index in fine.indices():
             with monitor.part(1) as run:
                 energy = energies[index[0]].posed()
                 output[index] = _solve(fine.frame(index), along, sampling, energy, job, run)
-    parameters = parameters_of(energies) | {"sampling": sampling}
     return ImageResult(output.result(), parameters, monitor.report(job.backend.name))
 
 
@@ -124,6 +125,7 @@ def _solve(
         posing = Posing(energy, frame, job)
         distance = mean_slope(old, (1.0,) * len(factors))
         problem = BlockProblem.of(posing.problem(), factors, energy.noise == "exact", distance)
-    state = run(pdhg(problem.start(posing.upload(guess))), posing.energy_unit())
+    start = problem.start(posing.upload(guess))
+    state = warmly(lambda state: run(pdhg(state), posing.energy_unit()), start)
     u = frame.units.from_work(job.backend.download(state.u), job.result_dtype)
     return u if frame.complete else np.where(np.isnan(frame.values), np.nan, u)

@@ -6,10 +6,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from .._backend.base import Backend
 from .._backend.kernels import deconvolution as kernels
 from .._backend.kernels.data_terms import DataTerm
 from .._backend.kernels.regularisers import Regulariser
-from .._backend.tracing import Array
+from .._backend.tracing import Array, Grid
 from .blur import OpenBlur
 from .iterate import Iterate, Measure, Steps, drift
 
@@ -33,6 +34,15 @@ class Deblurring:
     """`Kᵀ1`, counting only the pixels that have data."""
 
     @property
+    def backend(self) -> Backend:
+        return self.blur.backend
+
+    @property
+    def grid(self) -> Grid:
+        """That of `u`."""
+        return self.blur.grid
+
+    @property
     def stiffness(self) -> float:
         """The regulariser's typical curvature over the data term's. It sets every step size."""
         return max(self.regulariser.weight / self.slope * self.variance, 1e-4)
@@ -43,12 +53,12 @@ class Deblurring:
         return 1e-7 * self.variance
 
     def zeros(self, *entries: int) -> Array:
-        return self.blur.backend.zeros(entries, self.blur.grid, self.f.dtype)
+        return self.backend.zeros(entries, self.grid, self.f.dtype)
 
     def start(self, u: Array) -> Estimate:
-        samples, ndim, blur = u.shape[0], len(self.blur.grid.shape), self.blur
+        samples, ndim = u.shape[0], len(self.grid.shape)
         extras = self.regulariser.extras(ndim)
-        q = blur.backend.zeros((samples,), blur.frame, u.dtype)
+        q = self.backend.zeros((samples,), self.blur.frame, u.dtype)
         p = self.zeros(self.regulariser.duals(ndim), samples)
         return Estimate(self, u, q, p, self.zeros(extras, samples) if extras else None, drift=1.0)
 
@@ -72,11 +82,11 @@ class Estimate(Iterate):
     def evaluate(self) -> Measure:
         it, blur = self.problem, self.problem.blur
         lowest = None if it.zero is None else it.zero + it.tiny
-        fit, data_gap = blur.backend.total(
-            kernels.misfit(blur.frame, blur(self.u), self.q, it.f, it.data, lowest)
+        fit, data_gap = it.backend.total(
+            kernels.blurred_misfit(blur.frame, blur(self.u), self.q, it.f, it.data, lowest)
         )
-        penalty, regulariser_gap = blur.backend.total(
-            kernels.roughness(blur.grid, self.u, self.v, self.p, it.regulariser)
+        penalty, regulariser_gap = it.backend.total(
+            kernels.roughness(it.grid, self.u, self.v, self.p, it.regulariser)
         )
         return Measure(fit + penalty, abs(data_gap), regulariser_gap)
 

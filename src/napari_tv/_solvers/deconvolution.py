@@ -19,7 +19,7 @@ def pdhg(state: Estimate) -> Iterator[None]:
     With one step for all, spots on a dark ground take more than ten times the iterations.
     """
     it, u, v, p, q = state.problem, state.u, state.v, state.p, state.q
-    blur, regulariser, backend = it.blur, it.regulariser, it.blur.backend
+    blur, regulariser, backend = it.blur, it.regulariser, it.backend
     grid, frame, bound = blur.grid, blur.frame, regulariser.bound(blur.grid)
     reach = min(0.7 / math.sqrt(it.stiffness), 30)  # of the primal step, over the variance
     share = 0.22 * reach * it.stiffness  # of the dual steps, that goes to the regulariser
@@ -49,7 +49,7 @@ def split_bregman(state: Estimate) -> Iterator[None]:
     missing pixels, the excess acts as a proximal term and leaves the minimum as it is.
     """
     it, v, p, q = state.problem, state.v, state.p, state.q
-    blur, regulariser, backend = it.blur, it.regulariser, it.blur.backend
+    blur, regulariser, backend = it.blur, it.regulariser, it.backend
     grid, frame = blur.grid, blur.frame
     rho_data = min(0.7 * math.sqrt(it.stiffness), 2) / it.variance
     rho = 0.6 * it.stiffness / it.variance
@@ -83,7 +83,7 @@ def richardson_lucy(state: Estimate) -> Iterator[None]:
     it would flip wherever `u` is flat, and leave a chequered pattern.
     """
     it, u, p = state.problem, state.u, state.p
-    blur, regulariser, backend = it.blur, it.regulariser, it.blur.backend
+    blur, regulariser, backend = it.blur, it.regulariser, it.backend
     grid, frame, bound = blur.grid, blur.frame, regulariser.bound(blur.grid)
     least = max(3 * regulariser.weight * math.sqrt(bound * p.shape[0]), 1e-3)  # 3 max |div p|
     u_ahead, ratio = backend.copy(u, grid), backend.copy(it.f, frame)

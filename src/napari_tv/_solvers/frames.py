@@ -53,7 +53,7 @@ class Filling(Iterate):
         return [
             *self.adapt,
             *frame.before_apply(grid, u),
-            kernels.shrink(grid, p, u, frame, self.shrinkage, most),
+            kernels.shrink_bands(grid, p, u, frame, self.shrinkage, most),
             *frame.before_push(grid, p),
             kernels.synthesise_holes(grid, u, p, f, frame),
         ]

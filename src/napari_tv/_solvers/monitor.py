@@ -37,7 +37,7 @@ class Monitor:
     """
 
     def __init__(self, tol: float, max_iter: int | None, progress: Progress | None) -> None:
-        self.tol = _checks.number("tol", tol, "not negative")
+        self.tol = _checks.not_negative("tol", tol)
         self.max_iter = _checks.count(
             "max_iter", DEFAULT_MAX_ITER if max_iter is None else max_iter, 0
         )

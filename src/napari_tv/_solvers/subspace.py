@@ -100,7 +100,7 @@ def subspace_iteration(it: Subspace) -> Steps[Subspace]:
         it = Subspace(
             rows, basis, powers, it.total, it.rank, iteration=it.iteration + 1, drift=drift
         )
-        it = it.drifting(drift)
+        it = it.measuring()
 
 
 def _leading(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

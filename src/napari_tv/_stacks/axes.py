@@ -50,5 +50,5 @@ def parse_spacing(spacing: Iterable[float] | None, axes: str) -> dict[str, float
         raise TypeError(f"spacing must have {wanted}, not be {spacing!r}") from None
     if len(given) != len(letters):
         raise ValueError(f"spacing={spacing!r} must have {wanted}")
-    sizes = [_checks.number("spacing", size, "positive") for size in given]
+    sizes = [_checks.positive("spacing", size) for size in given]
     return {letter: size / min(sizes) for letter, size in zip(letters, sizes, strict=True)}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .frame import Frame
 from .stack import Stack
@@ -18,13 +19,10 @@ def sample(stack: Stack, channel: int, pixels: int = _PIXELS) -> list[Frame]:
     """About that many pixels, spread over a channel's frames. Flat pieces are left out."""
     others, space = stack.frames_shape[1:], stack.frame_shape[1:]
     if math.prod(others) <= _CROPS and math.prod(others + space) <= pixels:
-        frames = (stack.frame((channel, *index)) for index in np.ndindex(others))
-        return [frame for frame in frames if not frame.flat]
+        return [frame for frame in stack.frames(channel) if not frame.flat]
     shape = crop_shape(space, pixels // _CROPS)
-    room = np.array([*others, *(n - size + 1 for n, size in zip(space, shape, strict=True))])
-    corners = dict.fromkeys(map(tuple, (spread_points(len(room)) * room).astype(int).tolist()))
     crops: list[Frame] = []
-    for corner in corners:
+    for corner in spread_corners(others + space, [1] * len(others) + shape):
         window = [slice(at, at + n) for at, n in zip(corner[len(others) :], shape, strict=True)]
         crop = Frame.of(stack.values((channel, *corner[: len(others)]))[:, *window], stack.spacing)
         if not crop.flat:
@@ -43,10 +41,10 @@ def crop_shape(space: tuple[int, ...], pixels: int) -> list[int]:
     return shape
 
 
-def spread_points(ndim: int) -> np.ndarray:
-    """Points in the unit cube, of which any first few lie evenly: a Kronecker sequence."""
-    ratio = 2.0
+def spread_corners(shape: ArrayLike, piece: ArrayLike) -> list[tuple[int, ...]]:
+    """Where to cut pieces from an array, so that any first few lie evenly: a Kronecker sequence."""
+    room, ratio = np.subtract(shape, piece) + 1, 2.0
     for _ in range(30):  # the generalised golden ratio: r ** (ndim + 1) = r + 1
-        ratio = (1 + ratio) ** (1 / (ndim + 1))
-    steps = ratio ** -np.arange(1.0, ndim + 1)
-    return np.asarray((0.5 + np.arange(_ATTEMPTS)[:, None] * steps) % 1)
+        ratio = (1 + ratio) ** (1 / (len(room) + 1))
+    points = (0.5 + np.arange(_ATTEMPTS)[:, None] * ratio ** -np.arange(1.0, len(room) + 1)) % 1
+    return list(dict.fromkeys(map(tuple, (points * room).astype(int).tolist())))

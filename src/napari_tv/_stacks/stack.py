@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -79,6 +79,9 @@ class Stack:
     def frame(self, index: Index, *, alpha: bool = False) -> Frame:
         return Frame.of(self.arranged[index] if alpha else self.values(index), self.spacing)
 
+    def frames(self, channel: int) -> Iterator[Frame]:
+        return (self.frame((channel, *place)) for place in np.ndindex(self.frames_shape[1:]))
+
     def channel(self, c: int) -> Stack:
         """One channel, without the C axis."""
         if "C" not in self.axes:
@@ -120,16 +123,15 @@ class Stack:
 
     def span(self, channel: int) -> float:
         """From a channel's least known value to its greatest."""
-        frames = (self.frame((channel, *index)) for index in np.ndindex(self.frames_shape[1:]))
-        ends = [end for frame in frames for end in (frame.low, frame.high) if not math.isnan(end)]
+        ends = [end for frame in self.frames(channel) for end in (frame.low, frame.high)]
+        ends = [end for end in ends if not math.isnan(end)]
         return max(ends, default=0.0) - min(ends, default=0.0)
 
     def complete(self, channel: int) -> bool:
         """Whether no value is missing in any of the channel's frames that need solving."""
         if self.arranged.dtype.kind != "f" and not np.ma.isMaskedArray(self.arranged):
             return True
-        frames = (self.frame((channel, *index)) for index in np.ndindex(self.frames_shape[1:]))
-        return all(frame.complete or frame.flat for frame in frames)
+        return all(frame.complete or frame.flat for frame in self.frames(channel))
 
     @functools.cached_property
     def arranged(self) -> np.ndarray:

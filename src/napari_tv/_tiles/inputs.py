@@ -12,7 +12,7 @@ import numpy as np
 
 from .._stacks.arrays import as_dask, is_dask, to_numpy
 from .._stacks.axes import SPACE
-from .._stacks.sampling import crop_shape, spread_points
+from .._stacks.sampling import crop_shape, spread_corners
 from .layout import Window
 
 _SAMPLED_PIXELS = 2**21
@@ -81,14 +81,19 @@ def _assembled(
 
 
 def sampled(
-    inputs: dict[str, Input], axes: str, wanted: list[list[int]], most: float = math.inf
+    inputs: dict[str, Input],
+    axes: str,
+    wanted: list[list[int]],
+    most: float = math.inf,
+    hiding: str | None = None,
 ) -> tuple[dict[str, np.ndarray], str]:
     """Pieces of all inputs along a new first axis, and their axes; or all of small inputs.
 
-    They lie round each `wanted` place, and then evenly wherever the first input is not flat.
+    They lie round each `wanted` place, and then evenly wherever the first input is not flat,
+    but for the pixels that the input `hiding` marks.
     """
     pixels = max(int(min(most, _SAMPLED_PIXELS)), 512)
-    image, mask = next(iter(inputs.values())), inputs.get("mask")
+    image = next(iter(inputs.values()))
     shape = np.array(image.array.shape)
     whole, space = (np.array([a in letters for a in axes]) for letters in ("CS", SPACE))
     if math.prod(shape[~whole].tolist()) <= pixels:
@@ -98,13 +103,13 @@ def sampled(
     size = np.where(whole, shape, 1)
     size[space] = crop_shape(tuple(shape[space].tolist()), pixels // _SAMPLES)
     corners = [np.clip(place - size // 2, 0, shape - size) for place in np.array(wanted, int)]
-    corners += list((spread_points(len(axes))[:_ATTEMPTS] * (shape - size + 1)).astype(int))
+    corners += map(np.array, spread_corners(shape, size)[:_ATTEMPTS])
     pieces: list[dict[str, np.ndarray]] = []
     for number, corner in enumerate(corners):
         window = tuple(map(slice, corner.tolist(), (corner + size).tolist()))
         piece = {name: each.read(window) for name, each in inputs.items()}
         known: Any = np.ma.masked_invalid(next(iter(piece.values())))
-        known = (known[piece["mask"] == 0] if mask else known).compressed()
+        known = (known[piece[hiding] == 0] if hiding in piece else known).compressed()
         last = number == len(corners) - 1 and not pieces
         if number < len(wanted) or last or (known.size and known.min() < known.max()):
             pieces.append(piece)

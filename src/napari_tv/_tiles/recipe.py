@@ -11,6 +11,7 @@ import numpy as np
 from .._stacks.stack import Stack
 
 Arguments: TypeAlias = dict[str, Any]
+Function: TypeAlias = Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Recipe:
     """The arguments that have the image's shape."""
     companions: tuple[str, ...] = ()
     """Those that mark its pixels, and may lack some of its axes."""
+    hiding: str | None = None
+    """The companion that marks pixels as missing."""
     results: tuple[str, ...] = ("image",)
     """The result's arrays. All but `image` lack the colour axis, and may have one more in front."""
 
@@ -45,19 +48,9 @@ class Recipe:
         return {}
 
     def for_channel(self, arguments: Arguments, stack: Stack, channel: int) -> Arguments:
-        return {
-            name: value[channel] if name in _PER_CHANNEL and isinstance(value, tuple) else value
-            for name, value in arguments.items()
-        }
+        """Those for one channel's tiles, where `parameters` has not already told them apart."""
+        return arguments
 
     def without_data(self, result: np.ndarray) -> None:
         """Fill in a result where a whole tile is missing."""
         result[...] = np.nan if result.dtype.kind == "f" else 0
-
-
-_PER_CHANNEL = {
-    *("weight", "weight2", "epsilon", "beta", "sigma", "gain", "offset", "background"),
-    *("data_range", "model", "noise"),
-}
-
-Function: TypeAlias = Callable[..., Any]

@@ -57,17 +57,21 @@ def tiled(
         inputs[k].first(v) for k, values in recipe.landmarks(arguments).items() for v in values
     ]
     most = room / pixel_bytes(recipe, arguments, stack)
-    samples, axes = sampled(inputs, stack.axes, [place for place in marks if place], most)
+    samples, axes = sampled(inputs, stack.axes, list(filter(None, marks)), most, recipe.hiding)
     trial = inspect.unwrap(function)(
         **arguments | samples | {"axes": axes, "tol": 0, "max_iter": 0, "progress": choosing}
     )
 
     shared = arguments | trial.parameters | {"axes": stack.axes, "progress": progress}
     shared |= {"workers": arguments["workers"] or 1}  # dask already runs a tile on each core
-    each = [recipe.for_channel(shared, stack, c) for c in range(stack.channels)]
+    varying = {name: value for name, value in trial.parameters.items() if isinstance(value, tuple)}
+    each = [
+        recipe.for_channel(shared | {name: value[c] for name, value in varying.items()}, stack, c)
+        for c in range(stack.channels)
+    ]
     sample = stack_of(recipe, arguments | samples | {"axes": axes})
-    if "mask" in samples:
-        sample = sample.without(samples["mask"] != 0)
+    if recipe.hiding in samples:
+        sample = sample.without(samples[recipe.hiding] != 0)
     halos = [recipe.halo(own, sample.channel(c)) for c, own in enumerate(each)]
     halo = {letter: math.ceil(max(own[letter] for own in halos)) for letter in stack.voxel}
     if (given := dask.config.get("napari_tv.halo", None)) is not None:

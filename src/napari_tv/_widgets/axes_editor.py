@@ -10,7 +10,8 @@ from napari.layers import Image
 
 from .._stacks.axes import SPACE
 from .axis_guess import guess_axes
-from .fields import Choice, Entries, Form, NumberField, Row
+from .fields import Choice, Entries, NumberField
+from .forms import Form, Row
 from .layers import full_data, voxel_sizes
 
 ROLES = {

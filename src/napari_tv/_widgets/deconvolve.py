@@ -11,14 +11,15 @@ from napari.viewer import Viewer
 
 from .._models.deconvolution.deconvolve import deconvolve
 from .._models.regularising import REGULARISERS
-from .fields import Choice, NumberField, StrengthSlider, format_numbers
+from .._solvers.monitor import Progress
+from .fields import Choice, NumberField, StrengthSlider, format_numbers, weight_field
 from .layers import Source
 from .lazy import glimpse
+from .live_panel import LivePanel
 from .models import named
 from .outcome import Outcome, Work
-from .panel import Panel
 from .psf_editor import Maker, PsfEditor
-from .strength import strengthened
+from .strength import Order
 
 _NOISES = {
     "poisson": ("Photon noise", "poisson: it grows with the light."),
@@ -36,25 +37,25 @@ _BORDERS = {
 }
 
 
-class DeconvolvePanel(Panel):
+class DeconvolvePanel(LivePanel):
     def __init__(self, napari_viewer: Viewer) -> None:
         self.psf = PsfEditor(napari_viewer)
         self.show_psf = PushButton(text="Show the PSF", tooltip="Add it as it will be used.")
         self.model = Choice(named(REGULARISERS), label="Keep", tooltip="What the scene looks like.")
-        self.noise = Choice(_NOISES, label="Noise")
+        self.noise = Choice(_NOISES, label="Noise", tooltip="What the noise looks like.")
         self.background = NumberField(
             label="Background",
             value="0",
             blank="Auto",
             tooltip="The camera's offset and stray light. Left empty, the darkest parts' level.",
         )
-        self.weight = NumberField(label="Weight", blank="Auto", tooltip="Larger is smoother.")
-        self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
-        self.boundary = Choice(_BORDERS, label="Borders")
-        self.solver = Choice(_SOLVERS, label="Solver")
+        self.weight = weight_field()
+        self.strength = StrengthSlider()
+        self.boundary = Choice(_BORDERS, label="Borders", tooltip="What lies beyond the frame.")
+        self.solver = Choice(_SOLVERS, label="Solver", tooltip="All find the same image.")
         controls = [*self.psf.controls, self.model, self.background, self.strength]
         rest: list[Widget] = [self.show_psf, self.weight, self.noise, self.boundary, self.solver]
-        super().__init__(napari_viewer, "deconvolve", controls, advanced=rest, previewed=0)
+        super().__init__(napari_viewer, "deconvolve", controls, advanced=rest)
         others = [layer for layer in self.source.choices if layer != self.psf.layer.value]
         if others and self.psf.kind.value == "layer" and self.source.value not in others:
             self.source.value = others[-1]
@@ -68,7 +69,7 @@ class DeconvolvePanel(Panel):
         make = self.psf.maker(self.source.value, axes, shared["spacing"])
         inputs = {"psf": self.psf.layer.value.name} if self.psf.kind.value == "layer" else {}
         keywords |= {"axes": axes} | shared
-        return functools.partial(_work, keywords, make, inputs, self.strength.factor)
+        return functools.partial(_work, Order(keywords, self.strength.factor), make, inputs)
 
     def data_changed(self) -> None:
         self.psf.show_applicable()
@@ -82,8 +83,8 @@ class DeconvolvePanel(Panel):
             return
         scale = np.array(geometry["spacing"])
         for psf in psfs:  # its origin lies on the slice that is shown
-            middle = np.array(self._viewer.dims.point[-len(scale) :])
-            self._viewer.add_image(
+            middle = np.array(self.viewer.dims.point[-len(scale) :])
+            self.viewer.add_image(
                 psf,
                 name=f"{image.name} PSF",
                 scale=scale,
@@ -96,24 +97,14 @@ class DeconvolvePanel(Panel):
 
 
 def _work(
-    keywords: dict[str, Any],
-    make: Maker,
-    inputs: dict[str, str],
-    strength: float,
-    source: Source,
-    progress: Any,
+    order: Order, make: Maker, inputs: dict[str, str], source: Source, progress: Progress
 ) -> Outcome:
     psfs = make()
-    solve = functools.partial(deconvolve, source.data, psfs, progress=progress)
-    keywords = strengthened(solve, keywords, strength)
-    result = solve(**keywords)
+    solved = order.solve(deconvolve, source.data, psfs, progress=progress)
+    result = solved.result
     data, looks, kind = source.image_layer(result.image, "deconvolved")
     if not looks["rgb"]:  # the light is gathered into brighter spots, and the background is gone
         low, high = np.quantile(glimpse(result.image), [0.001, 0.999])
         looks["contrast_limits"] = (low, high) if low < high else None
-    used = {name: format_numbers(result.parameters[name]) for name in ("weight", "background")}
-    note = f"Weight {used['weight']}; background {used['background']}."
-    parameters = keywords | result.parameters
-    return Outcome(
-        [(data, looks, kind)], parameters, result.report, note, inputs=inputs, arrays={"psf": psfs}
-    )
+    ground = f"background {format_numbers(result.parameters['background'])}"
+    return solved.outcome([(data, looks, kind)], ground, inputs=inputs, arrays={"psf": psfs})

@@ -5,17 +5,18 @@ from __future__ import annotations
 import functools
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox, SpinBox, Widget
 from napari.viewer import Viewer
 
 from .._models.denoise import denoise
 from .._models.energy import MODELS
-from .fields import Choice, NumberField, StrengthSlider
+from .._solvers.monitor import Progress
+from .fields import Choice, NumberField, StrengthSlider, weight_field
 from .layers import Source
+from .live_panel import LivePanel
 from .models import MODEL_NAMES, NOISE_NAMES
 from .outcome import Outcome, Work
-from .panel import Panel
+from .strength import Order
 
 _NUMBERS = {
     "weight2": ("Second weight", "weight2: of second derivatives, or of the gradient's smoothing."),
@@ -26,18 +27,14 @@ _NUMBERS = {
 }
 
 
-class DenoisePanel(Panel):
+class DenoisePanel(LivePanel):
     """What Auto chose is filled in and used again, until the image, model or noise is changed."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self.model = Choice(MODEL_NAMES, label="Keep", tooltip="What the clean image looks like.")
         self.noise = Choice(NOISE_NAMES, label="Noise", tooltip="What the noise looks like.")
-        self.weight = NumberField(
-            label="Weight",
-            blank="Auto",
-            tooltip="Larger is smoother. Give one number, or one for each channel.",
-        )
-        self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
+        self.weight = weight_field("Larger is smoother. Give one number, or one for each channel.")
+        self.strength = StrengthSlider()
         self.numbers = {
             name: NumberField(label=label, blank="Auto", tooltip=tooltip)
             for name, (label, tooltip) in _NUMBERS.items()
@@ -47,13 +44,16 @@ class DenoisePanel(Panel):
             max=10,
             tooltip="refine: Bregman iterations, which give back lost contrast and some noise.",
         )
-        self.add_noise = CheckBox(text="Also add the removed noise")
+        self.add_noise = CheckBox(
+            text="Also add the removed noise",
+            tooltip="Structure in it means that the strength is too high.",
+        )
         self._chosen: dict[str, Any] = {}
         self._unchanged = True  # since Run was pressed
         self._filled_weight = ""
         main = [self.model, self.noise, self.weight, self.strength]
         rest: list[Widget] = [*self.numbers.values(), self.refine, self.add_noise]
-        super().__init__(napari_viewer, "denoise", main, advanced=rest, previewed=0)
+        super().__init__(napari_viewer, "denoise", main, advanced=rest)
         for control in (self.model, self.noise, self.refine):
             control.changed.connect(self.data_changed)
         self.weight.changed.connect(self._weight_changed)
@@ -68,7 +68,7 @@ class DenoisePanel(Panel):
         given = {name: value for name, value in asked.items() if value is not None}
         keywords = self._chosen | given | {"refine": self.refine.value, "axes": axes} | shared
         self._unchanged = True
-        return functools.partial(_work, keywords, self.strength.factor, self.add_noise.value)
+        return functools.partial(_work, Order(keywords, self.strength.factor), self.add_noise.value)
 
     def finished(self, outcome: Outcome) -> None:
         if not self._unchanged:
@@ -108,26 +108,11 @@ class DenoisePanel(Panel):
             box.show_auto(self._chosen.get(name) if box.value is None else None)
 
 
-def _work(
-    keywords: dict[str, Any], strength: float, add_noise: bool, source: Source, progress: Any
-) -> Outcome:
-    settled = keywords
-    if strength != 1:
-        if "weight" not in keywords:  # only choose, so that there is a weight to multiply
-            no_solve: dict[str, Any] = {"tol": 0, "max_iter": 0}
-            chosen = denoise(source.data, progress=progress, **keywords | no_solve)
-            settled = _settled(chosen.parameters) | keywords
-        keywords = settled | {"weight": np.multiply(settled["weight"], strength).tolist()}
-    result = denoise(source.data, progress=progress, **keywords)
+def _work(order: Order, add_noise: bool, source: Source, progress: Progress) -> Outcome:
+    result, used, weight = order.solve(denoise, source.data, progress=progress)
     layers = [source.image_layer(result.image, "denoised")]
     if add_noise:
         removed = source.array.astype(result.image.dtype) - result.image
         layers.append(source.signed_layer(removed, "removed noise"))
-    settled = _settled(result.parameters | settled)
-    return Outcome(layers, keywords | result.parameters, result.report, settled=settled)
-
-
-def _settled(parameters: dict[str, Any]) -> dict[str, Any]:
-    """The choices that stay when the strength is changed. Second parameters follow the weight."""
-    names = ("model", "noise", "weight", "gain", "offset")
-    return {name: parameters[name] for name in names if name in parameters}
+    settled = {name: used[name] for name in ("model", "noise", "gain", "offset") if name in used}
+    return Outcome(layers, used, result.report, settled=settled | {"weight": weight})

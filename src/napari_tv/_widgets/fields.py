@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Slider, Widget
+from magicgui.widgets import ComboBox, Label, LineEdit, Slider, Widget
 from napari.viewer import Viewer
 from numpy.typing import ArrayLike
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QSizePolicy
+
+from .forms import Row
 
 PREVIEW_MARK = "napari_tv_preview"
 
@@ -56,6 +58,16 @@ class NumberField(LineEdit):
             ) from None
         return (first, *rest) if rest else first
 
+    def whole_number(self) -> int | None:
+        number = self.number()
+        if number is not None and (isinstance(number, tuple) or not number >= 1 or number % 1):
+            raise ValueError(f"{self.label} must be a whole number from 1 up, not “{self.value}”")
+        return None if number is None else int(number)
+
+
+def weight_field(tooltip: str = "Larger is smoother.", **options: Any) -> NumberField:
+    return NumberField(label="Weight", blank="Auto", tooltip=tooltip, **options)
+
 
 class Choice(ComboBox):
     """A list that does not widen the panel. An entry for None comes first, and means Auto."""
@@ -65,7 +77,7 @@ class Choice(ComboBox):
         self._entries = entries
         for row, (_, tooltip) in enumerate(entries.values()):
             self.native.setItemData(row, tooltip, Qt.ItemDataRole.ToolTipRole)
-        keep_narrow(self)
+        _keep_narrow(self)
 
     def reset_choices(self, *_: Any) -> None:
         """napari calls this whenever layers come and go, but these entries are fixed."""
@@ -89,55 +101,12 @@ class LayerChoice(ComboBox):
             return [(blank, None), *found] if blank else found
 
         super().__init__(choices=layers, **options)
-        keep_narrow(self)
+        _keep_narrow(self)
 
 
-def keep_narrow(box: ComboBox) -> None:
+def _keep_narrow(box: ComboBox) -> None:
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(7)
-
-
-class Form(Container[Any]):
-    """Controls in a column. Labels have one width, so that all of a panel's forms line up."""
-
-    def __init__(self, widgets: Iterable[Widget] = ()) -> None:
-        super().__init__()
-        self.margins = (0, 0, 0, 0)
-        self.fill(widgets)
-
-    def fill(self, widgets: Iterable[Widget]) -> None:
-        self.clear()
-        self.extend(widgets)
-        for row in self.native.children():
-            for label in row.findChildren(
-                QLabel, options=Qt.FindChildOption.FindDirectChildrenOnly
-            ):
-                label.setMinimumWidth(label.fontMetrics().horizontalAdvance("Second weight "))
-
-
-class Row(Container[Any]):
-    """Controls side by side."""
-
-    def __init__(self, widgets: Sequence[Widget], **options: Any) -> None:
-        super().__init__(widgets=widgets, layout="horizontal", labels=False, **options)
-        self.margins = (0, 0, 0, 0)
-
-
-class Fold(Container[Any]):
-    """Controls that stay hidden until their heading is clicked."""
-
-    def __init__(self, title: str, widgets: Iterable[Widget]) -> None:
-        self._title, self._open = title, True
-        self.heading, self._form = PushButton(text=title), Form(widgets)
-        self.heading.native.setStyleSheet("text-align: left; background: none; padding-left: 0;")
-        super().__init__(widgets=[self.heading, self._form], labels=False)
-        self.margins = (0, 0, 0, 0)
-        self.heading.clicked.connect(self.toggle)
-        self.toggle()
-
-    def toggle(self) -> None:
-        self._form.visible = self._open = not self._open
-        self.heading.text = f"{'▾' if self._open else '▸'} {self._title}"
 
 
 class StrengthSlider(Row):
@@ -145,12 +114,13 @@ class StrengthSlider(Row):
 
     _STEPS_TO_DOUBLE = 8
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self) -> None:
         reach = 3 * self._STEPS_TO_DOUBLE
         self.slider = Slider(value=0, min=-reach, max=reach, readout=False)
         self._readout = Label(value="× 1")
         self._readout.min_width = self._readout.native.fontMetrics().horizontalAdvance("× 0.888")
-        super().__init__([self.slider, self._readout], **options)
+        tooltip = "It multiplies the weight: to the right is smoother."
+        super().__init__([self.slider, self._readout], label="Strength", tooltip=tooltip)
         self.slider.changed.connect(self._show)
 
     @property

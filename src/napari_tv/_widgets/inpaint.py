@@ -14,14 +14,15 @@ from scipy import ndimage
 
 from .._models.inpainting.inpaint import inpaint
 from .._models.regularising import REGULARISERS
+from .._solvers.monitor import Progress
 from .._stacks.arrays import as_dask, is_lazy
 from .._stacks.axes import SPACE
-from .fields import Choice, LayerChoice, NumberField
+from .fields import Choice, LayerChoice, NumberField, weight_field
 from .layers import Source
+from .live_panel import LivePanel
 from .masks import marked_pixels
 from .models import named
 from .outcome import Outcome, Work
-from .panel import Panel
 
 _MISSING = {
     "layer": (
@@ -48,7 +49,7 @@ _MODELS = {
 }
 
 
-class InpaintPanel(Panel):
+class InpaintPanel(LivePanel):
     def __init__(self, napari_viewer: Viewer) -> None:
         self.missing = Choice(_MISSING, label="Fill what is", tooltip="Which pixels are bad.")
         self.mask = LayerChoice(
@@ -63,14 +64,11 @@ class InpaintPanel(Panel):
             label="Grow by", max=50, tooltip="Pixels round the bad ones to fill too."
         )
         self.model = Choice(_MODELS, label="Keep", tooltip="What the scene looks like.")
-        self.weight = NumberField(
-            label="Weight",
-            value="0",
-            blank="Auto",
-            tooltip="Zero keeps the good pixels as they are. Larger smooths them too.",
+        self.weight = weight_field(
+            "Zero keeps the good pixels as they are. Larger smooths them too.", value="0"
         )
         controls = [self.missing, self.mask, self.level, self.grow, self.model]
-        super().__init__(napari_viewer, "inpaint", controls, advanced=[self.weight], previewed=0)
+        super().__init__(napari_viewer, "inpaint", controls, advanced=[self.weight])
         self.missing.changed.connect(self.data_changed)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -112,7 +110,7 @@ def _work(
     grow: int,
     inputs: dict[str, str],
     source: Source,
-    progress: Any,
+    progress: Progress,
 ) -> Outcome:
     mask, shape, lazy = find()[source.region], source.data.shape, is_lazy(source.data)
     mask = np.broadcast_to(mask[..., None] if mask.ndim < len(shape) else mask, shape)

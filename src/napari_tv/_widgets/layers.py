@@ -134,11 +134,14 @@ class Source:
             for name, value in self.geometry.items()
         }
 
-    def finer(self, factors: Sequence[int], *, centred: bool) -> Source:
+    def enlarged_to(self, shape: Sequence[int], sampling: str) -> Source:
         """With pixels divided into blocks. An old pixel's centre is the block's, or its first's."""
-        geometry, counts = self.geometry, np.array(factors[: self.ndim])
-        scale = geometry["scale"] / counts
-        shift = geometry["rotate"] @ geometry["shear"] @ (scale * (counts - 1) / 2 * centred)
+        geometry, counts = self.geometry, np.floor_divide(shape, self.data.shape)
+        if (counts[self.ndim :] > 1).any():
+            raise ValueError("The last axis holds this layer's colours. Mark it as Colour.")
+        scale = geometry["scale"] / counts[: self.ndim]
+        offset = (geometry["scale"] - scale) / 2 * (sampling == "mean")
+        shift = geometry["rotate"] @ geometry["shear"] @ offset
         moved = {"scale": scale, "translate": geometry["translate"] - shift}
         return replace(self, geometry=geometry | moved)
 

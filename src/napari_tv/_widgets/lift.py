@@ -9,15 +9,17 @@ import numpy as np
 from magicgui.widgets import CheckBox, SpinBox
 from napari.viewer import Viewer
 
-from .._models.lift import lift, lifting_needs
+from .._models import footprints
+from .._models.lift import lift
+from .._solvers.monitor import Progress
 from .._stacks.job import bytes_needed
 from .._stacks.memory import available_bytes, format_bytes
 from .._stacks.stack import Stack
-from .fields import Choice, Message, NumberField, StrengthSlider, format_numbers
+from .fields import Choice, Message, NumberField, StrengthSlider, weight_field
 from .layers import LayerData, NewAxis, Source, full_data
 from .outcome import Outcome, Work
 from .panel import Panel
-from .strength import strengthened
+from .strength import Order
 
 _SOLVERS = {
     "lagrange": ("Lagrange multipliers", "lagrange: the quicker."),
@@ -28,8 +30,8 @@ _HEIGHT, _CLEARANCE = 0.4, 0.25  # of the image's longer side
 
 class LiftPanel(Panel):
     def __init__(self, napari_viewer: Viewer) -> None:
-        self.weight = NumberField(label="Weight", blank="Auto", tooltip="Larger gives fewer edges.")
-        self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
+        self.weight = weight_field("Larger gives fewer edges.")
+        self.strength = StrengthSlider()
         self.smoothness = NumberField(
             label="Smoothness", blank="Auto", tooltip="Larger is flatter between the edges."
         )
@@ -37,8 +39,10 @@ class LiftPanel(Panel):
             label="Levels", value=16, min=2, max=256, tooltip="Memory grows with their square."
         )
         self.memory = Message(label="Memory", stretch=False)
-        self.solver = Choice(_SOLVERS, label="Solver")
-        self.show_3d = CheckBox(text="Turn the view to 3-D", value=True)
+        self.solver = Choice(_SOLVERS, label="Solver", tooltip="Both find the same volume.")
+        self.show_3d = CheckBox(
+            text="Turn the view to 3-D", value=True, tooltip="To see the volume."
+        )
         controls = [self.strength, self.levels, self.memory, self.show_3d]
         rest = [self.weight, self.smoothness, self.solver]
         super().__init__(napari_viewer, "lift", controls, advanced=rest)
@@ -52,43 +56,34 @@ class LiftPanel(Panel):
             "solver": self.solver.value,
             "axes": axes,
         }
-        return functools.partial(_work, keywords | shared, self.strength.factor)
+        return functools.partial(_work, Order(keywords | shared, self.strength.factor))
 
     def finished(self, outcome: Outcome) -> None:
         if not self.show_3d.value:
             return
-        dims, axes = self._viewer.dims, outcome.layers[-1][1]["metadata"]["axes"]
+        dims, axes = self.viewer.dims, outcome.layers[-1][1]["metadata"]["axes"]
         shown = [dims.ndim - len(axes) + k for k, letter in enumerate(axes) if letter in "LZYX"]
         dims.order = (*(k for k in range(dims.ndim) if k not in shown), *shown)
         dims.ndisplay = 3
-        self._viewer.reset_view()
-        self._viewer.scene.camera.set_view_direction((-0.6, -0.7, 0.35), (1, 0, 0))
-        self._viewer.scene.camera.zoom *= 0.75
+        self.viewer.reset_view()
+        self.viewer.scene.camera.set_view_direction((-0.6, -0.7, 0.35), (1, 0, 0))
+        self.viewer.scene.camera.zoom *= 0.75
 
     def data_changed(self) -> None:
         try:
             stack = Stack(full_data(self.source.value), self.axes.letters(), None)
-        except (
-            AttributeError,
-            TypeError,
-            ValueError,
-        ):  # no image yet, or Run will say what is wrong
+        except (AttributeError, TypeError, ValueError):  # no image yet, or Run will tell
             self.memory.say("")
             return
-        needed, free = (
-            bytes_needed(stack, *lifting_needs(stack, self.levels.value)),
-            available_bytes(),
-        )
+        needed = bytes_needed(stack, *footprints.lifting(stack, self.levels.value))
+        free = available_bytes()
         self.memory.say(f"{format_bytes(needed)} of {format_bytes(free)} free", alarm=needed > free)
 
 
-def _work(keywords: dict[str, Any], strength: float, source: Source, progress: Any) -> Outcome:
-    solve = functools.partial(lift, source.data, progress=progress)
-    keywords = strengthened(solve, keywords, strength)
-    result = solve(**keywords)
-    layers = [source.image_layer(result.image, "lifted"), _volume(result.volume, source, keywords)]
-    note = f"Weight {format_numbers(result.parameters['weight'])}."
-    return Outcome(layers, keywords | result.parameters, result.report, note)
+def _work(order: Order, source: Source, progress: Progress) -> Outcome:
+    solved = order.solve(lift, source.data, progress=progress)
+    volume = _volume(solved.result.volume, source, order.keywords)
+    return solved.outcome([source.image_layer(solved.result.image, "lifted"), volume])
 
 
 def _volume(volume: np.ndarray, source: Source, keywords: dict[str, Any]) -> LayerData:

@@ -10,11 +10,13 @@ from magicgui.widgets import CheckBox
 from napari.viewer import Viewer
 
 from .._models.mumford_shah import mumford_shah
-from .fields import Choice, NumberField, Row, StrengthSlider, format_numbers
+from .._solvers.monitor import Progress
+from .fields import Choice, NumberField, StrengthSlider, weight_field
+from .forms import Row
 from .layers import Source
+from .live_panel import LivePanel
 from .outcome import Outcome, Work
-from .panel import Panel
-from .strength import strengthened
+from .strength import Order
 
 _SMOOTHNESS = {
     math.inf: ("Constant", "The Potts model: each region has one value."),
@@ -22,23 +24,26 @@ _SMOOTHNESS = {
     20.0: ("Smooth", "smoothness=20: shading is kept."),
     "other": ("Other…", "Type the smoothness."),
 }
+_EXTRAS = {
+    "edges": "The strength of each jump.",
+    "cartoon": "The image with its edges drawn in black.",
+    "regions": "A Labels layer of what lies between the edges.",
+}
 
 
-class MumfordShahPanel(Panel):
+class MumfordShahPanel(LivePanel):
     def __init__(self, napari_viewer: Viewer) -> None:
         self.regions = Choice(_SMOOTHNESS, label="Regions are", tooltip="Between the edges.")
         self.smoothness = NumberField(label="Smoothness", value="100", tooltip="Larger is flatter.")
-        self.weight = NumberField(label="Weight", blank="Auto", tooltip="Larger gives fewer edges.")
-        self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
+        self.weight = weight_field("Larger gives fewer edges.")
+        self.strength = StrengthSlider()
         self.add = {
-            name: CheckBox(text=name.capitalize(), value=name != "cartoon")
-            for name in ("edges", "cartoon", "regions")
+            name: CheckBox(text=name.capitalize(), value=name != "cartoon", tooltip=tooltip)
+            for name, tooltip in _EXTRAS.items()
         }
         extras = Row(list(self.add.values()), label="Also add")
         controls = [self.regions, self.smoothness, self.strength, extras]
-        super().__init__(
-            napari_viewer, "mumford_shah", controls, advanced=[self.weight], previewed=0
-        )
+        super().__init__(napari_viewer, "mumford_shah", controls, advanced=[self.weight])
         self.regions.changed.connect(self.data_changed)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -46,18 +51,15 @@ class MumfordShahPanel(Panel):
         smoothness = self.smoothness.number() if typed else self.regions.value
         keywords = {"weight": self.weight.number(), "smoothness": smoothness, "axes": axes}
         wanted = {name for name, box in self.add.items() if box.value}
-        return functools.partial(_work, keywords | shared, self.strength.factor, wanted)
+        return functools.partial(_work, Order(keywords | shared, self.strength.factor), wanted)
 
     def data_changed(self) -> None:
         self.smoothness.visible = self.regions.value == "other"
 
 
-def _work(
-    keywords: dict[str, Any], strength: float, wanted: set[str], source: Source, progress: Any
-) -> Outcome:
-    solve = functools.partial(mumford_shah, source.data, progress=progress)
-    keywords, axes = strengthened(solve, keywords, strength), keywords["axes"]
-    result = solve(**keywords)
+def _work(order: Order, wanted: set[str], source: Source, progress: Progress) -> Outcome:
+    solved = order.solve(mumford_shah, source.data, progress=progress)
+    result, axes = solved.result, order.keywords["axes"]
     layers = [source.image_layer(result.image, "piecewise")]
     if "cartoon" in wanted:
         layers.append(source.image_layer(result.cartoon, "cartoon"))
@@ -68,5 +70,4 @@ def _work(
         layers.append(
             source.grey_layer(result.edges, axes, "edges", contrast_limits=(0, 1), **looks)
         )
-    note = f"Weight {format_numbers(result.parameters['weight'])}."
-    return Outcome(layers, keywords | result.parameters, result.report, note)
+    return solved.outcome(layers)

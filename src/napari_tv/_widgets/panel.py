@@ -8,7 +8,7 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, ProgressBar, PushButton, Widget
+from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 from napari.layers import Image
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
@@ -17,10 +17,10 @@ from .. import _checks
 from .._solvers.monitor import Progress
 from . import region, settings
 from .axes_editor import AxesEditor
-from .fields import Choice, Fold, Form, LayerChoice, Message, NumberField, Row, StrengthSlider
+from .fields import Choice, LayerChoice, Message, NumberField, StrengthSlider
+from .forms import Fold, Form, Row, Scroll
 from .layers import Source
 from .outcome import Outcome, Work, closeness
-from .preview import Preview
 from .result_actions import ResultActions
 from .worker import Worker
 
@@ -40,8 +40,7 @@ _log = logging.getLogger("napari_tv")
 class Panel(Container[Any]):
     """Choose a layer, check its axes, run a solving function, and add its result as layers.
 
-    A task passes its function's name and its controls, and defines `work`. `previewed` is the
-    number of the result that a live preview shows, if it has one.
+    A task passes its function's name and its controls, and defines `work`.
     """
 
     def __init__(
@@ -52,9 +51,8 @@ class Panel(Container[Any]):
         axes: AxesEditor | None = None,
         *,
         advanced: Sequence[Widget] = (),
-        previewed: int | None = None,
     ) -> None:
-        self._viewer, self._function = viewer, function
+        self.viewer, self._function = viewer, function
         self._watched: Image | None = None
         self._worker: Worker | None = None
 
@@ -67,32 +65,30 @@ class Panel(Container[Any]):
         )
         self.backend = Choice(_BACKENDS, label="Compute on", tooltip="Both give the same result.")
         self.advanced = Fold("Advanced", [*advanced, self.tol, self.backend])
-        self.live = CheckBox(text="Live preview", tooltip="Solve what is in view as you go.")
         self.run_button = PushButton(text="Run", tooltip="Solve the whole layer.")
         self.stop_button = PushButton(text="Stop", tooltip="End now and keep the result so far.")
-        self.actions = ResultActions(self, viewer)
         self.progress, self.status = ProgressBar(value=0, max=100), Message()
-        self._controls = [*controls, *advanced, self.tol, self.backend]
-        self._slider = next((each for each in controls if isinstance(each, StrengthSlider)), None)
-        buttons = Row([*[self.live] * (previewed is not None), self.run_button, self.stop_button])
-        sections = [Form([self.source]), self.axes, Form(controls), self.advanced, buttons]
-        super().__init__(
-            widgets=[*sections, self.actions, self.progress, self.status], labels=False
+        self.actions = ResultActions(
+            viewer, type(self).__name__, self.status, self.restore, self.start
         )
-
+        self.controls = [*controls, *advanced, self.tol, self.backend]
+        self.slider = next((each for each in controls if isinstance(each, StrengthSlider)), None)
+        self.buttons = Row([self.run_button, self.stop_button])
+        form = Scroll([Form([self.source]), self.axes, Form(controls), self.advanced])
+        sections = [form, self.buttons, self.actions, self.progress, self.status]
+        super().__init__(widgets=sections, labels=False)
         self.min_width = 50 * self.native.fontMetrics().averageCharWidth()
         self._timer, self._opening = QTimer(self.native), QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self._opening.setSingleShot(True)
         self._opening.timeout.connect(self._rehearse)
         self._opening.start(_REHEARSAL_MILLISECONDS)
-        self.preview = Preview(self, viewer, previewed or 0)
         self._connect()
         if (active := viewer.layers.selection.active) in self.source.choices:
             self.source.value = active
         self._source_changed()
         self.describe_axes()
-        self._update_buttons()
+        self.update_buttons()
 
     def work(self, *, axes: str, **shared: Any) -> Work:
         """The task as its controls now stand. The `shared` keywords override them."""
@@ -116,7 +112,7 @@ class Panel(Container[Any]):
 
     @property
     def strength_factor(self) -> float:
-        return 1.0 if self._slider is None else self._slider.factor
+        return 1.0 if self.slider is None else self.slider.factor
 
     def chosen_image(self) -> Image:
         if self.source.value is None:
@@ -128,13 +124,13 @@ class Panel(Container[Any]):
         return self.work(**self.axes.keywords(), **shared | overrides)
 
     def settings(self, *, strength: bool = True) -> dict[str, Any]:
-        own = [each for each in self._controls if strength or each is not self._slider]
+        own = [each for each in self.controls if strength or each is not self.slider]
         return settings.snapshot([self.source, *self.axes, *own])
 
     def restore(self, saved: dict[str, Any]) -> None:
-        for controls in ([self.source], self._controls, self.axes):  # each may reset the next
+        for controls in ([self.source], self.controls, self.axes):  # each may reset the next
             settings.restore(controls, saved)
-        settings.restore(self._controls, saved)
+        settings.restore(self.controls, saved)
         self.restored(saved.get("settled", {}))
 
     def run(self) -> None:
@@ -145,7 +141,6 @@ class Panel(Container[Any]):
         except ValueError as error:
             self.show_error(error)
             return
-        self.live.value = False
         self.start(functools.partial(work, source), source.name)
 
     def start(self, work: Callable[[Progress], Outcome], source: str = "") -> None:
@@ -155,7 +150,7 @@ class Panel(Container[Any]):
         )
         self.status.say("Starting. The first run of each model compiles it.")
         self._timer.start(_POLL_MILLISECONDS)
-        self._update_buttons()
+        self.update_buttons()
 
     def stop(self) -> None:
         if self._worker is not None:
@@ -172,8 +167,7 @@ class Panel(Container[Any]):
 
     def describe_axes(self) -> None:
         self.axes.describe(self._watched)
-        self.data_changed()
-        self.preview.request_soon()
+        self.axes.changed.emit(self.axes)
 
     def rehearsal(self) -> Work | None:
         """What is run on a corner of the image when the panel opens, to have it compiled."""
@@ -184,17 +178,6 @@ class Panel(Container[Any]):
         self.stop_button.clicked.connect(self.stop)
         self.source.changed.connect(self._source_changed)
         self.axes.changed.connect(self.data_changed)
-        self.axes.changed.connect(self.preview.request_soon)
-        self.live.changed.connect(self._live_changed)
-        for control in self._controls:
-            if hasattr(control, "changed"):
-                at_once = control is self._slider
-                control.changed.connect(
-                    self.preview.request if at_once else self.preview.request_soon
-                )
-
-    def _live_changed(self) -> None:
-        self.preview.request() if self.live.value else self.preview.clear()
 
     def _rehearse(self) -> None:
         try:
@@ -230,7 +213,7 @@ class Panel(Container[Any]):
             outcome: Outcome = worker.outcome.result()
             notes = {"panel": type(self).__name__, "settings": saved | {"settled": outcome.settled}}
             for layer in outcome.made_layers(self._function, source, **notes):
-                self._viewer.add_layer(layer)
+                self.viewer.add_layer(layer)
             if not worker.stopping and outcome.parameters:
                 self.finished(outcome)
             alarm = outcome.fell_short and not worker.stopping
@@ -240,10 +223,10 @@ class Panel(Container[Any]):
         except Exception as error:
             self.show_error(error)
         self._worker = None
-        self._update_buttons()
+        self.update_buttons()
 
-    def _update_buttons(self) -> None:
-        self.run_button.enabled = self.live.enabled = not self.busy
+    def update_buttons(self) -> None:
+        self.run_button.enabled = self.actions.enabled = not self.busy
         self.stop_button.enabled = self.progress.visible = self.busy
         self.progress.value = 0
         self.actions.refresh()

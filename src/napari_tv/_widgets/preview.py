@@ -3,68 +3,73 @@
 from __future__ import annotations
 
 import functools
-import math
+import time
+from collections.abc import Callable
 from concurrent import futures
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-from napari.layers import Layer
+from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 
 from .. import _checks
+from .._models.choices import choices_of
 from .._models.warm import WarmStarts
 from .._solvers.monitor import Progress
-from .._stacks.arrays import is_lazy
 from . import region
-from .fields import PREVIEW_MARK
-from .layers import LayerData, Source
+from .layers import Source
 from .outcome import Outcome, Work
+from .panel import Panel
+from .preview_layer import PreviewLayer
+from .strength import multiplied
 from .worker import Worker
 
-if TYPE_CHECKING:
-    from .panel import Panel
-
-_CHOICES = (
-    "model",
-    "noise",
-    "gain",
-    "offset",
-    "epsilon",
-    "means",
-    "background",
-    "smoothness",
-    "data_range",
-)
-_CHOOSE_ON_ALL = 2**25  # pixels; on more, choices are made on the region
 _SETTLE_MILLISECONDS = 120
 _PATIENCE_SECONDS = 0.025  # a solve this quick is drawn together with the slider that asked for it
+_FIRST_LOOK_SECONDS = 1.0  # a slower solve is shown as it stands, and goes on for...
+_LONGER = 3  # ...this many times as long
 
 
 @dataclass
-class _Memory:
-    """What stays valid while only the strength changes."""
+class _Piece:
+    """A region, its data once that is read, and where its last solves ended."""
 
-    settings: object
-    chosen: dict[str, Any] | None = None
-    region: region.Region = ()
+    seen: region.Region = ()
     part: Source | None = None
     starts: WarmStarts = field(default_factory=WarmStarts)
 
 
+@dataclass
+class _Memory:
+    """What stays valid while only the strength and the view change."""
+
+    settings: object = None
+    chosen: dict[str, Any] | None = None
+    asked: object = None
+    piece: _Piece = field(default_factory=_Piece)
+
+
 class Preview:
-    def __init__(self, panel: Panel, viewer: Any, number: int) -> None:
-        """It shows the layer of that `number` among a task's results."""
-        self._panel, self._viewer, self._number = panel, viewer, number
+    def __init__(self, panel: Panel, live: CheckBox, number: int, ahead: Callable[[], int]) -> None:
+        """It shows the layer of that `number` among a task's results, while `live` is ticked."""
+        self._panel, self._live, self._number, self._ahead = panel, live, number, ahead
+        self._shown = PreviewLayer(panel.viewer)
         self._worker: Worker | None = None
-        self._memory, self._asked = _Memory(None), object()
-        self.layer: Layer | None = None
-        self._opened = False
+        self._memory, self._opened = _Memory(), False
         self._settle = QTimer(panel.native)
         self._settle.setSingleShot(True)
         self._settle.timeout.connect(self.request)
-        viewer.scene.camera.events.connect(self.request_soon)
-        viewer.dims.events.connect(self.request_soon)
+        panel.viewer.scene.camera.events.connect(self.request_soon)
+        panel.viewer.dims.events.connect(self.request_soon)
+        live.changed.connect(self._toggled)
+        for control in (panel.axes, *panel.controls):
+            if hasattr(control, "changed"):
+                at_once = control is panel.slider
+                control.changed.connect(self.request if at_once else self.request_soon)
+
+    @property
+    def layer(self) -> Any:
+        return self._shown.layer
 
     @property
     def pending(self) -> bool:
@@ -73,7 +78,7 @@ class Preview:
     def request_soon(self) -> None:
         """Once the view has come to rest, or the typing has."""
         try:
-            if self._panel.live.value:
+            if self._live.value:
                 self._settle.start(_SETTLE_MILLISECONDS)
         except RuntimeError:  # the panel has been closed
             pass
@@ -82,96 +87,108 @@ class Preview:
         panel = self._panel
         self._opened |= panel.native.isVisible()
         if self._opened and not panel.native.isVisible():  # napari keeps a closed panel alive
-            panel.live.value = False
-        if not panel.live.value or panel.busy:
+            self._live.value = False
+        if not self._live.value or panel.busy:
             return
         try:
             layer, strength = panel.chosen_image(), panel.strength_factor
-            seen = region.for_preview(self._viewer, layer, panel.axes.letters())
+            seen = region.for_preview(panel.viewer, layer, panel.axes.letters(), self._ahead())
             settings = layer, id(layer.data), panel.settings(strength=False)
-            if (settings, strength, seen) == self._asked:
-                return
             if settings != self._memory.settings:
-                self._memory = _Memory(settings)
-            memory, choosing = self._memory, self._memory.chosen is None
-            work = panel.planned(**{"tol": 0, "max_iter": 0} if choosing else memory.chosen or {})
+                self._forget()
+            elif self._memory.chosen is None or (strength, seen) == self._memory.asked:
+                return
+            work, source = panel.planned(**self._memory.chosen or {}), Source.of(layer)
         except ValueError as error:
+            self._forget()
             panel.show_error(error)
             return
-        self._cancel()
-        self._asked = None if choosing else (settings, strength, seen)
-        source = Source.of(layer)
-        if choosing:
-            task = functools.partial(_choose, work, source, seen, strength)
-            self._worker = Worker(task, panel.native, functools.partial(self._ended, memory))
+        self._memory.settings = settings
+        if self._memory.chosen is None:
+            self._start(functools.partial(_choose, work, source, strength), self._has_chosen)
             panel.status.say("Preview: choosing settings…")
             return
-        solve = functools.partial(_solve, memory, work, source, seen)
-        self._worker = Worker(solve, panel.native, functools.partial(self._ended, memory))
-        if futures.wait([self._worker.outcome], _PATIENCE_SECONDS).done:
-            self._ended(memory, self._worker)
+        self._memory.asked = strength, seen
+        if self._memory.piece.seen != seen:
+            self._memory.piece = _Piece(seen)
+        self._solve(work, source, _FIRST_LOOK_SECONDS)
 
-    def clear(self) -> None:
-        self._cancel()
+    def _toggled(self) -> None:
+        self._forget()
         self._settle.stop()
-        self._memory, self._asked = _Memory(None), None
-        if self.layer in self._viewer.layers:
-            self._viewer.layers.remove(self.layer)
-        self.layer = None
+        self._shown.remove()
+        if self._panel.status.value.startswith("Preview"):
+            self._panel.status.say("")
+        self.request()
+
+    def _forget(self) -> None:
+        self._cancel()
+        self._memory = _Memory()
 
     def _cancel(self) -> None:
         if self._worker is not None:
             self._worker.stop()
         self._worker = None
 
-    def _ended(self, memory: _Memory, worker: Worker) -> None:
-        if worker is not self._worker:
-            return
-        self._worker = None
-        try:
-            outcome = worker.outcome.result()
-            if memory.chosen is None:
-                memory.chosen = outcome
-                self.request()
-                return
-            self._show(outcome.layers[self._number])
-            self._panel.status.say(f"Preview. {outcome.summary(False)}")
-        except Exception as error:
-            self._panel.show_error(error)
+    def _start(self, task: Callable[[Progress], Any], then: Callable[[Any], None]) -> None:
+        def ended(worker: Worker) -> None:
+            if worker is self._worker:
+                self._worker = None
+                try:
+                    then(worker.outcome.result())
+                except Exception as error:
+                    self._forget()
+                    self._panel.show_error(error)
 
-    def _show(self, made: LayerData) -> None:
-        data, keywords, kind = made
-        layers, shown = self._viewer.layers, self.layer
-        place = [keywords[name] for name in ("scale", "translate")]
-        if shown is not None and shown in layers:
-            if shown.metadata[PREVIEW_MARK] == (keywords["name"], data.ndim):
-                if not np.array_equal([shown.scale, shown.translate], place):
-                    shown.scale, shown.translate = place
-                shown.data = data
-                return
-            layers.remove(shown)
-        marked = {"name": "preview", "metadata": {PREVIEW_MARK: (keywords["name"], data.ndim)}}
-        selected, self.layer = list(layers.selection), Layer.create(data, keywords | marked, kind)
-        self._viewer.add_layer(self.layer)
-        layers.selection = set(selected)
+        self._cancel()
+        self._worker = worker = Worker(task, self._panel.native, ended)
+        if (
+            self._memory.chosen is not None
+            and futures.wait([worker.outcome], _PATIENCE_SECONDS).done
+        ):
+            ended(worker)
+
+    def _has_chosen(self, chosen: dict[str, Any]) -> None:
+        self._memory.chosen = chosen
+        self.request()
+
+    def _solve(self, work: Work, source: Source, seconds: float) -> None:
+        def show(found: tuple[Outcome, bool]) -> None:
+            outcome, cut_short = found
+            self._shown.show(outcome.layers[self._number])
+            self._panel.status.say(
+                "Preview, still improving…" if cut_short else f"Preview. {outcome.summary(False)}"
+            )
+            if cut_short:
+                self._solve(work, source, _LONGER * seconds)
+
+        self._start(functools.partial(_solve, self._memory.piece, work, source, seconds), show)
 
 
-def _choose(
-    work: Work, source: Source, seen: region.Region, strength: float, told: Progress
-) -> dict[str, Any]:
+def _choose(work: Work, source: Source, strength: float, told: Progress) -> dict[str, Any]:
     """On the whole image, so that Run will give what the preview shows."""
-    small = math.prod(source.data.shape) <= _CHOOSE_ON_ALL and not is_lazy(source.data)
     with _checks.quietly():
-        used = work(source if small else source.cropped(seen), told).parameters
-    chosen = {name: used[name] for name in _CHOICES if name in used}
-    return chosen | {"weight": np.divide(used["weight"], strength).tolist()}
+        chosen = choices_of(functools.partial(work, source, told))
+    if "weight" in chosen:
+        chosen["weight"] = multiplied(chosen["weight"], 1 / strength)
+    return chosen
 
 
 def _solve(
-    memory: _Memory, work: Work, source: Source, seen: region.Region, told: Progress
-) -> Outcome:
-    if (part := memory.part) is None or memory.region != seen:
-        part = source.cropped(seen)
-        memory.part, memory.region, memory.starts = part, seen, WarmStarts()
-    with _checks.quietly(), memory.starts.in_use():
-        return work(replace(part, looks=source.looks), told)
+    piece: _Piece, work: Work, source: Source, seconds: float, told: Progress
+) -> tuple[Outcome, bool]:
+    """And whether time ran out. It does only for a solve that can go on from there."""
+    deadline, cut_short = None, False
+
+    def watch(done: float, gap: float | None) -> None:
+        nonlocal deadline, cut_short
+        told(done, gap)
+        deadline = deadline or time.perf_counter() + seconds  # not counting any compiling
+        if done < 1 and piece.starts.solves and time.perf_counter() > deadline:
+            cut_short = True
+            raise StopIteration
+
+    with _checks.quietly(), piece.starts.in_use():
+        told(0.0, None)  # a newer request may have come during the wait
+        piece.part = piece.part or source.cropped(piece.seen)
+        return work(replace(piece.part, looks=source.looks), watch), cut_short

@@ -45,7 +45,7 @@ class PsfEditor:
             "resample it to the image's.",
         )
         self.na = NumberField(label="Aperture", value="1.4", tooltip="The objective's NA.")
-        self.medium = Choice(_MEDIA, label="Immersion")
+        self.medium = Choice(_MEDIA, label="Immersion", tooltip="The objective's medium.")
         self.emission = NumberField(
             label="Dye, nm",
             value="520",

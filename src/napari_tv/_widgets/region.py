@@ -67,14 +67,18 @@ def around(viewer: Viewer, layer: Image, shapes: Shapes) -> Region:
     return within(viewer, layer, points.min(axis=0), points.max(axis=0))
 
 
-def for_preview(viewer: Viewer, layer: Image, axes: str) -> Region:
-    """The middle of the view; a slab round the current slice; all channels and matrix entries."""
+def for_preview(viewer: Viewer, layer: Image, axes: str, ahead: int) -> Region:
+    """The middle of the view; a slab round the current slice; all channels and matrix entries;
+    and so many time points `ahead` of the current one."""
     shape, shown = full_data(layer).shape, displayed_axes(viewer, layer)
     deep = sum(letter in SPACE for letter in axes) == 3
     seen = list(middle(in_view(viewer, layer), _PREVIEW[len(shown) + deep]))
     for axis, (letter, at) in enumerate(zip(axes, seen, strict=False)):
         if letter in SPACE and axis not in shown:
             seen[axis] = slice(max(at.start - _SLAB, 0), min(at.stop + _SLAB, shape[axis]))
+        elif letter == "T" and axis not in shown:
+            stop = min(at.stop + ahead, shape[axis])
+            seen[axis] = slice(max(stop - ahead - 1, 0), stop)
         elif letter not in SPACE + "TQ":
             seen[axis] = slice(0, shape[axis])
     return tuple(seen)

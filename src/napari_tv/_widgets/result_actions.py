@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from magicgui.widgets import PushButton
 from napari.layers import Image, Labels, Layer
@@ -12,19 +13,25 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
 
 from .._stacks.arrays import is_lazy
 from . import copying, files
-from .fields import Row
+from .fields import Message
+from .forms import Row
 from .layers import full_data
 from .outcome import Outcome
 
-if TYPE_CHECKING:
-    from .panel import Panel
-
 
 class ResultActions(Row):
-    """They act on the selected layer if this kind of panel made it, or else on its last result."""
+    """They act on the selected layer if that `kind` of panel made it, or else on its last one."""
 
-    def __init__(self, panel: Panel, viewer: Any) -> None:
-        self._panel, self._viewer = panel, viewer
+    def __init__(
+        self,
+        viewer: Any,
+        kind: str,
+        status: Message,
+        restore: Callable[[dict[str, Any]], None],
+        start: Callable[[Callable[[Any], Outcome]], None],
+    ) -> None:
+        self._viewer, self._kind, self._status = viewer, kind, status
+        self._restore, self._start = restore, start
         self.copy_button = PushButton(text="Copy as", tooltip="Code that makes the result again.")
         self.restore_button = PushButton(text="Restore settings", tooltip="Those of the result.")
         self.save_button = PushButton(
@@ -43,20 +50,13 @@ class ResultActions(Row):
     @property
     def result(self) -> Any:
         candidates: list[Layer] = [self._viewer.layers.selection.active, *self._viewer.layers[::-1]]
-        kind = type(self._panel).__name__
-        return next(
-            (
-                each
-                for each in candidates
-                if each is not None and each.metadata.get("panel") == kind
-            ),
-            None,
-        )
+        ours = (each for each in candidates if each is not None and "panel" in each.metadata)
+        return next((each for each in ours if each.metadata["panel"] == self._kind), None)
 
     def refresh(self) -> None:
         result = self.result
         try:
-            self.visible, self.enabled = result is not None, not self._panel.busy
+            self.visible = result is not None
         except RuntimeError:  # the panel has been closed
             return
         self.save_button.visible = isinstance(result, Image | Labels) and is_lazy(full_data(result))
@@ -64,27 +64,27 @@ class ResultActions(Row):
     def copy_python(self) -> None:
         try:
             QApplication.clipboard().setText(copying.as_python(self._viewer, self.result))
-            self._panel.status.say(f"Copied the Python for “{self.result.name}”.")
+            self._status.say(f"Copied the Python for “{self.result.name}”.")
         except ValueError as error:
-            self._panel.status.say(str(error), alarm=True)
+            self._status.say(str(error), alarm=True)
 
     def copy_command(self) -> None:
         try:
             command, folder = copying.as_command(self._viewer, self.result)
         except (ValueError, OSError) as error:
-            self._panel.status.say(str(error), alarm=True)
+            self._status.say(str(error), alarm=True)
             return
         QApplication.clipboard().setText(command)
         kept = f" What was in no file is now in {folder}." if folder else ""
-        self._panel.status.say(f"Copied the command for “{self.result.name}”.{kept}")
+        self._status.say(f"Copied the command for “{self.result.name}”.{kept}")
 
     def restore(self) -> None:
         result = self.result
-        self._panel.restore(result.metadata["settings"])
-        self._panel.status.say(f"Restored the settings of “{result.name}”.")
+        self._restore(result.metadata["settings"])
+        self._status.say(f"Restored the settings of “{result.name}”.")
 
     def save(self, path: Path) -> None:
-        self._panel.start(functools.partial(_saved, files.picture_of(self.result), path))
+        self._start(functools.partial(_saved, files.picture_of(self.result), path))
 
     def _ask_to_save(self) -> None:
         name, _ = QFileDialog.getSaveFileName(

@@ -9,8 +9,8 @@ from napari.layers import Image, Layer
 
 from .._stacks.axes import SPACE
 from .axis_guess import guess_axes, guess_movie_axes
-from .flow_layers import Field, components_first
 from .layers import LayerData, Source, full_data, voxel_sizes
+from .motion.arrows import Field, components_first
 from .outcome import ARRAY_ARGUMENTS, Outcome
 
 _MOVIES = ("motion", "stabilize", "split_background")
@@ -74,6 +74,5 @@ def _main_layer(name: str, result: Any, source: Source, axes: str, spacing: Any)
             source, "direction", 0, lambda *_: None
         )
     if name == "zoom":
-        factors = [a // b for a, b in zip(result.image.shape, source.data.shape, strict=True)]
-        source = source.finer(factors, centred=result.parameters["sampling"] == "mean")
+        source = source.enlarged_to(result.image.shape, result.parameters["sampling"])
     return source.image_layer(result.image, name.replace("_", " "))

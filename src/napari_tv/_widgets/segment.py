@@ -12,11 +12,13 @@ from napari.layers import Labels
 from napari.viewer import Viewer
 
 from .._models.phases.segment import Segmentation, segment
-from .fields import Choice, LayerChoice, NumberField, Row, StrengthSlider, format_numbers
+from .._solvers.monitor import Progress
+from .fields import Choice, LayerChoice, NumberField, StrengthSlider, format_numbers, weight_field
+from .forms import Row
 from .layers import LayerData, NewAxis, Source, full_data
+from .live_panel import LivePanel
 from .outcome import Outcome, Work
-from .panel import Panel
-from .strength import strengthened
+from .strength import Order
 
 _LOOKS = {
     False: ("Bright", "Fluorescence. Phase 0 is the darkest."),
@@ -28,7 +30,9 @@ _METHODS = {
 }
 
 
-class SegmentPanel(Panel):
+class SegmentPanel(LivePanel):
+    previewed = -1
+
     def __init__(self, napari_viewer: Viewer) -> None:
         self.dark = Choice(_LOOKS, label="Objects are", tooltip="Against their background.")
         self.phases = SpinBox(
@@ -46,15 +50,19 @@ class SegmentPanel(Panel):
         )
         self.new_scribbles = PushButton(text="New", tooltip="Add an empty layer to paint on.")
         self.means = NumberField(label="Means", blank="Auto", tooltip="Each phase's intensity.")
-        self.weight = NumberField(label="Weight", blank="Auto", tooltip="Larger is smoother.")
-        self.strength = StrengthSlider(label="Strength", tooltip="It multiplies the weight.")
-        self.method = Choice(_METHODS, label="Method")
-        self.objects = CheckBox(text="Split and number the objects")
-        self.memberships = CheckBox(text="Also add the memberships")
+        self.weight = weight_field()
+        self.strength = StrengthSlider()
+        self.method = Choice(_METHODS, label="Method", tooltip="Both give nearly the same.")
+        self.objects = CheckBox(
+            text="Split and number the objects", tooltip="Touching ones are cut at their necks."
+        )
+        self.memberships = CheckBox(
+            text="Also add the memberships", tooltip="Each phase's share of each pixel."
+        )
         painting = Row([self.scribbles, self.new_scribbles], label="Scribbles")
         controls = [self.dark, self.phases, painting, self.strength, self.objects]
         rest = [self.means, self.weight, self.method, self.memberships]
-        super().__init__(napari_viewer, "segment", controls, advanced=rest, previewed=-1)
+        super().__init__(napari_viewer, "segment", controls, advanced=rest)
         self.new_scribbles.clicked.connect(self._add_scribbles)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -72,8 +80,8 @@ class SegmentPanel(Panel):
             "dark": self.dark.value,
             "axes": axes,
         }
-        options = self.strength.factor, self.memberships.value
-        return functools.partial(_work, keywords | shared, marks, inputs, *options)
+        order = Order(keywords | shared, self.strength.factor)
+        return functools.partial(_work, order, marks, inputs, self.memberships.value)
 
     def _means(self, axes: str) -> Any:
         """Colours are typed one phase after the other."""
@@ -96,42 +104,39 @@ class SegmentPanel(Panel):
         data, keywords, _ = source.grey_layer(
             np.zeros(shape, np.uint8), axes, "scribbles", "labels"
         )
-        self.scribbles.value = layer = self._viewer.add_labels(data, **keywords)
+        self.scribbles.value = layer = self.viewer.add_labels(data, **keywords)
         layer.mode = "paint"
 
 
 def _work(
-    keywords: dict[str, Any],
+    order: Order,
     marks: np.ndarray | None,
     inputs: dict[str, str],
-    strength: float,
     memberships: bool,
     source: Source,
-    progress: Any,
+    progress: Progress,
 ) -> Outcome:
-    axes = keywords["axes"]
+    axes = order.keywords["axes"]
     marks = None if marks is None else marks[source.region[-marks.ndim :]]
     if marks is not None and "S" in axes and marks.shape == source.data.shape:
         marks = marks.max(axis=axes.index("S"))  # it was painted while one channel was shown
-    solve = functools.partial(segment, source.data, scribbles=marks, progress=progress)
-    keywords = strengthened(solve, keywords, strength)
-    result = solve(**keywords)
+    solved = order.solve(
+        functools.partial(segment, scribbles=marks), source.data, progress=progress
+    )
+    result = solved.result
     layers: list[LayerData] = []
     if memberships:
         looks: dict[str, Any] = {"lead": NewAxis("phase"), "contrast_limits": (0, 1)}
         layers.append(source.grey_layer(result.membership, axes, "memberships", **looks))
-    note = (
-        f"Means {format_numbers(result.means)}; "
-        f"weight {format_numbers(result.parameters['weight'])}."
-    )
+    facts = [f"means {format_numbers(result.means)}"]
     if result.features is None:
         layers.append(source.grey_layer(result.labels, axes, "phases", "labels"))
     else:
-        table = _table(result, keywords["spacing"])
+        table = _table(result, order.keywords["spacing"])
         layers.append(source.grey_layer(result.labels, axes, "objects", "labels", features=table))
-        note = f"{len(table['index'])} objects. {note}"
-    used, arrays = keywords | result.parameters, {} if marks is None else {"scribbles": marks}
-    return Outcome(layers, used, result.report, note, inputs=inputs, arrays=arrays)
+        facts.insert(0, f"{len(table['index'])} objects")
+    arrays = {} if marks is None else {"scribbles": marks}
+    return solved.outcome(layers, *facts, inputs=inputs, arrays=arrays)
 
 
 def _table(result: Segmentation, spacing: tuple[float, ...]) -> dict[str, np.ndarray]:

@@ -10,13 +10,15 @@ from napari.layers import Image
 from napari.viewer import Viewer
 
 from .._models.tensors import denoise_tensors
+from .._solvers.monitor import Progress
 from .._stacks.memory import require_memory
 from .axes_editor import ROLES, AxesEditor
 from .axis_guess import guess_axes
-from .fields import Choice, NumberField, format_numbers
+from .fields import Choice, StrengthSlider, weight_field
 from .layers import Source, full_data
+from .live_panel import LivePanel
 from .outcome import Outcome, Work
-from .panel import Panel
+from .strength import Order
 from .tensor_layers import COMPONENTS, MATRIX, TensorLayout, tensor_layers
 
 _ROLES = {letter: role for letter, role in ROLES.items() if letter != "S"} | {
@@ -39,35 +41,33 @@ _FIRST_INDEX = {
 }
 
 
-class TensorPanel(Panel):
+class TensorPanel(LivePanel):
     def __init__(self, napari_viewer: Viewer) -> None:
         self.order = Choice(_ORDERS, label="Order", tooltip="How the components are listed.")
         self.x_first = Choice(_FIRST_INDEX, label="Index 1 is", tooltip="It orients the lines.")
         self.model = Choice(_MODELS, label="Keep", tooltip="What the clean field looks like.")
-        self.weight = NumberField(label="Weight", blank="Auto", tooltip="Larger is smoother.")
-        controls = [self.order, self.x_first, self.model, self.weight]
-        super().__init__(
-            napari_viewer, "denoise_tensors", controls, AxesEditor(_ROLES, _guess), previewed=0
-        )
+        self.weight = weight_field()
+        self.strength = StrengthSlider()
+        controls = [self.order, self.x_first, self.model, self.strength]
+        axes = AxesEditor(_ROLES, _guess)
+        super().__init__(napari_viewer, "denoise_tensors", controls, axes, advanced=[self.weight])
 
     def work(self, *, axes: str, **shared: Any) -> Work:
         layout = TensorLayout(axes, self.order.value, self.x_first.value)
         keywords = {"weight": self.weight.number(), "model": self.model.value, **shared}
-        return functools.partial(_work, layout, keywords | {"axes": layout.outer_axes})
+        order = Order(keywords | {"axes": layout.outer_axes}, self.strength.factor)
+        return functools.partial(_work, layout, order)
 
     def data_changed(self) -> None:
         self.order.visible = any(row.role.value == COMPONENTS for row in self.axes)
 
 
-def _work(layout: TensorLayout, keywords: dict[str, Any], source: Source, progress: Any) -> Outcome:
+def _work(layout: TensorLayout, order: Order, source: Source, progress: Progress) -> Outcome:
     require_memory(3 * 8 * source.data.size, source.data.shape)
     field = layout.to_field(np.asarray(source.array))
-    result = denoise_tensors(field, progress=progress, **keywords)
-    layers = tensor_layers(result.image, source, layout, keywords["spacing"])
-    note = f"Weight {format_numbers(result.parameters['weight'])}."
-    return Outcome(
-        layers, keywords | result.parameters, result.report, note, arrays={"field": field}
-    )
+    solved = order.solve(denoise_tensors, field, progress=progress)
+    layers = tensor_layers(solved.result.image, source, layout, order.keywords["spacing"])
+    return solved.outcome(layers, arrays={"field": field})
 
 
 def _guess(layer: Image) -> str:

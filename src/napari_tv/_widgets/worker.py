@@ -8,13 +8,25 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from qtpy.QtCore import QObject, Qt, Signal
+from qtpy.QtCore import QObject, Qt, Signal, Slot
 
 from .._solvers.monitor import Progress
 
 
 class _Bell(QObject):  # type: ignore[misc]
+    """Rung on any thread, and answered on its owner's. A ring that outlives the owner is lost."""
+
     rung = Signal()
+
+    def __init__(self, owner: Any, answer: Callable[[], object]) -> None:
+        super().__init__(owner)
+        self._answer = answer
+        self.rung.connect(self._heard, Qt.ConnectionType.QueuedConnection)
+
+    @Slot()  # type: ignore[untyped-decorator]
+    def _heard(self) -> None:
+        self.deleteLater()
+        self._answer()
 
 
 class Worker:
@@ -29,14 +41,8 @@ class Worker:
         self.outcome: Future[Any] = Future()
         self.latest: tuple[float, float | None] | None = None
         self.stopping = False
-        self._bell = bell = _Bell(owner)
-
-        def deliver() -> None:
-            bell.deleteLater()
-            ended(self)
-
-        bell.rung.connect(deliver, Qt.ConnectionType.QueuedConnection)
-        bell.destroyed.connect(self._orphaned)
+        self._bell = _Bell(owner, lambda: ended(self))
+        self._bell.destroyed.connect(self._orphaned)
         threading.Thread(target=self._run, args=(solve,), name="napari-tv solve").start()
 
     def stop(self) -> None:

@@ -177,7 +177,7 @@ def at_least(x: Pixel, out: Field, u: Field, floor: Value | None) -> None:
 
 
 @Kernel
-def misfit(
+def blurred_misfit(
     x: Pixel, blurred: Field, q: Field, f: Field, data: DataTerm, lowest: Value | None
 ) -> tuple[Value, Value]:
     """The data term and its Fenchel gap. Rounding may take `Ku` below `lowest`."""

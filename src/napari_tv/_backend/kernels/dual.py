@@ -15,7 +15,7 @@ def recover(x: Pixel, u: Field, p: Field, f: Field, regulariser: Regulariser) ->
 
 
 @Kernel
-def make_feasible(x: Pixel, out: Field, p: Field, weight: Value) -> None:
+def project_dual(x: Pixel, out: Field, p: Field, weight: Value) -> None:
     out[x] = project(p[x], weight)
 
 

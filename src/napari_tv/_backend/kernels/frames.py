@@ -183,7 +183,7 @@ def _share(frame: Regulariser, x: Pixel) -> Real:
 
 
 @Kernel
-def shrink(
+def shrink_bands(
     x: Pixel, p: Field, u: Field, frame: Regulariser, shrinkage: Shrinkage, most: Value | None
 ) -> None:
     """Store what is removed, but of each band no more than `most`."""

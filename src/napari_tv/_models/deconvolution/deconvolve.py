@@ -17,9 +17,11 @@ from ..._stacks.output import Output
 from ..._stacks.sampling import sample
 from ..._stacks.stack import PerChannel, Stack, collapse
 from ..._tiles.dispatch import in_tiles
+from .. import footprints
+from ..choices import announce
 from ..denoise import ImageResult
 from ..recipes import Deconvolving
-from ..regularising import REGULARISERS, fields, parameters_of, read_energies, with_epsilon
+from ..regularising import REGULARISERS, parameters_of, read_energies, with_epsilon
 from ..slopes import smoothed
 from .choosing import chosen_weight
 from .psfs import read_psfs
@@ -112,7 +114,7 @@ def deconvolve(
 
     space = np.array(stack.frame_shape[1:])
     widening = max(math.prod((space + each.shape - 1) / space) for each in psfs)
-    frames = widening * (2 * fields(model, len(space)) + 14)
+    frames = widening * footprints.deconvolving(model, len(space))
     output, solvers, negative = Output(stack), [], 0
     with open_job(stack, monitor, backend, workers, frames) as job:
         for c, (asked, ground) in enumerate(zip(weights, grounds, strict=True)):
@@ -123,6 +125,8 @@ def deconvolve(
                 ground = max(_darkest(stack, c), 0 if noise == "poisson" else -math.inf)
             energies[c] = with_epsilon(energies[c], stack, c).weighted(asked)
             solvers.append(Deconvolver(psfs[c], ground, nonnegative, boundary, solver))
+        options["background"] = collapse(each.background for each in solvers)
+        parameters = announce(parameters_of(energies) | options)
         for index in stack.indices():
             frame = stack.frame(index)
             with monitor.part(1) as run:
@@ -134,8 +138,6 @@ def deconvolve(
             f"{negative} values lie below zero, which Poisson noise cannot give; they count as 0. "
             "Pass the image as it was recorded with its background, or use noise='gaussian'."
         )
-    options["background"] = collapse(each.background for each in solvers)
-    parameters = parameters_of(energies) | options
     return ImageResult(output.result(), parameters, monitor.report(job.backend.name))
 
 

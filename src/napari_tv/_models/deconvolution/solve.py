@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._solvers.blur import BLURS
-from ..._solvers.deblurring import Deblurring, watched
+from ..._solvers.deblurring import Deblurring, Estimate, watched
 from ..._solvers.deconvolution import DECONVOLVERS
 from ..._solvers.monitor import Run
 from ..._stacks.frame import Frame
@@ -16,6 +16,7 @@ from ..._stacks.job import Job
 from ..energy import Energy
 from ..posing import Posing
 from ..slopes import mean_slope, smoothed
+from ..warm import warmly
 
 _NO_WEIGHT = 1e-12  # of the data term's slope: it stands for zero, which the kernels divide by
 _DARK = 0.1  # of the mean light: with pixels below it, steps that follow the light are faster
@@ -79,7 +80,11 @@ class Deconvolver:
             guess.clip(-math.inf if floor is None else floor), [(0, 0), *blur.margins], "edge"
         )
         start = problem.start(backend.upload(guess, blur.grid, dtype))
-        u = run(watched(start, DECONVOLVERS[solver](start)), posing.energy_unit()).u
+
+        def solve(start: Estimate) -> Estimate:
+            return run(watched(start, DECONVOLVERS[solver](start)), posing.energy_unit())
+
+        u = (solve(start) if solver == "richardson-lucy" else warmly(solve, start)).u
         window = (
             slice(at, at + n) for (at, _), n in zip(blur.margins, frame.grid.shape, strict=True)
         )

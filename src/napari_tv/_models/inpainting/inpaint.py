@@ -17,12 +17,14 @@ from ..._stacks.output import Output
 from ..._stacks.sampling import sample
 from ..._stacks.stack import PerChannel, Stack, collapse
 from ..._tiles.dispatch import in_tiles
+from .. import footprints
+from ..choices import announce
 from ..choosing.chooser import Chooser
 from ..choosing.noise_profile import measure_noise
 from ..denoise import ImageResult
 from ..energy import Energy
 from ..recipes import Inpainting
-from ..regularising import REGULARISERS, fields, parameters_of, read_energies, with_epsilon
+from ..regularising import REGULARISERS, parameters_of, read_energies, with_epsilon
 from ..request import Request
 from .frames import FRAME_MODELS, fill_by_frames
 from .pyramid import constant_fill
@@ -96,19 +98,18 @@ def inpaint(
     if mask is not None:
         stack = stack.without(_read_mask(mask))
     output = Output(stack)
-    frames = 24 if model in FRAME_MODELS else 2 * fields(model, ndim) + 6
-    with open_job(stack, monitor, backend, workers, frames) as job:
+    with open_job(stack, monitor, backend, workers, footprints.inpainting(model, ndim)) as job:
         _require_some_data(stack)
         for c, asked in enumerate(weights):
             energies[c] = _completed(energies[c], asked, stack, c, job)
             if model in FRAME_MODELS:
                 spans[c] = spans[c] or stack.span(c) or 1.0
+        ranges = {"data_range": collapse(spans)} if model in FRAME_MODELS else {}
+        parameters = announce(parameters_of(energies) | ranges)
         for index in stack.indices():
             with monitor.part(1) as run:
                 c = index[0]
                 output[index] = _fill(stack.frame(index), energies[c], spans[c], job, run)
-    ranges = {"data_range": collapse(spans)} if model in FRAME_MODELS else {}
-    parameters = parameters_of(energies) | ranges
     return ImageResult(output.result(), parameters, monitor.report(job.backend.name))
 
 
@@ -140,10 +141,8 @@ def _completed(
 def _fill(frame: Frame, energy: Energy, span: float | None, job: Job, run: Run) -> np.ndarray:
     if frame.complete and not energy.weight:
         return frame.values
-    frame = replace(
-        frame,
-        values=frame.values.astype(np.result_type(frame.values, job.result_dtype), copy=False),
-    )
+    dtype = np.result_type(frame.values, job.result_dtype)
+    frame = replace(frame, values=frame.values.astype(dtype, copy=False))
     if frame.flat:
         return constant_fill(frame, frame.low)
     if energy.model in FRAME_MODELS:

@@ -21,8 +21,10 @@ from ..._stacks.movie import Movie, require_complete
 from ..._stacks.output import Output
 from ..._stacks.stack import PerChannel, Stack, collapse
 from ..._tiles.dispatch import in_tiles
+from .. import footprints
+from ..choices import announce
 from ..recipes import Tracking
-from .tracker import FLOW_MODELS, Tracker, work_frames
+from .tracker import FLOW_MODELS, Tracker
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,15 +96,17 @@ def optical_flow(
     second = Stack(moving, axes, spacing, "moving")
     settings = _read_settings(first, model, weight, sigma)
     output = Output(first, entries=(len(first.voxel),), colour=False)
-    with open_job(first, monitor, backend, workers, work_frames(first), len(first.voxel)) as job:
+    work = footprints.tracking(first)
+    with open_job(first, monitor, backend, workers, work, len(first.voxel)) as job:
         for stack in (first, second):
             require_complete(stack.name, [stack])
         trackers = [Tracker.of(model, first, c, job, *each) for c, each in enumerate(settings)]
+        parameters = announce(_parameters(trackers))
         for index in first.indices():
             tracker = trackers[index[0]]
             before, after = (tracker.view(stack.frame(index)) for stack in (first, second))
             output[index] = components(tracker.flow(before, after), first)
-    return FlowResult(output.result(), _parameters(trackers), monitor.report(job.backend.name))
+    return FlowResult(output.result(), parameters, monitor.report(job.backend.name))
 
 
 def motion(
@@ -152,11 +156,13 @@ def motion(
         return replace(result, flow=result.flow.transpose(order))
     output = Output(first, entries=entries, colour=False)
     require_complete("movie", frames)
-    with open_job(first, monitor, backend, workers, work_frames(first), math.prod(entries)) as job:
+    work = footprints.tracking(first)
+    with open_job(first, monitor, backend, workers, work, math.prod(entries)) as job:
         trackers = [
             Tracker.of(model, _typical(frames, c), c, job, *each) for c, each in enumerate(settings)
         ]
         monitor.parts *= steps
+        parameters = announce(_parameters(trackers))
         for index in first.indices():
             tracker = trackers[index[0]]
             views = (tracker.view(stack.frame(index)) for stack in frames)
@@ -164,12 +170,14 @@ def motion(
             for t, after in enumerate(views):
                 output.put(index, components(tracker.flow(before, after), first), t)
                 before = after
-    return FlowResult(output.result(), _parameters(trackers), monitor.report(job.backend.name))
+    return FlowResult(output.result(), parameters, monitor.report(job.backend.name))
 
 
 def _frames_fit(frame: Stack, results: int, backend: str) -> bool:
-    room, work = gpu_room(backend), bytes_needed(frame, work_frames(frame), 0)
-    return fits(bytes_needed(frame, work_frames(frame), results)) if room is None else work <= room
+    room, work = gpu_room(backend), footprints.tracking(frame)
+    if room is None:
+        return fits(bytes_needed(frame, work, results))
+    return bytes_needed(frame, work, 0) <= room
 
 
 def _read_settings(

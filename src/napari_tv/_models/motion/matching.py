@@ -45,10 +45,8 @@ def match(
     for depth in reversed(range(len(reference))):
         level = reference[depth]
         if level is not coarsest:
-            flow, p = (
-                resized(backend, flow, level.grid, vectors=True),
-                resized(backend, p, level.grid),
-            )
+            flow = resized(backend, flow, level.grid, vectors=True)
+            p = resized(backend, p, level.grid)
         warp = _Warp(backend, level, moving[depth], weight * _STIFFENING**depth, robust, flow, p)
         stage = min(depth, len(_WARPS) - 1)
         for _ in range(_WARPS[stage] - (depth == 0)):

@@ -18,8 +18,10 @@ from ..._stacks.job import open_job
 from ..._stacks.movie import Movie, require_complete
 from ..._stacks.output import Output
 from ..._tiles.dispatch import never_in_tiles
+from .. import footprints
+from ..choices import announce
 from .flow import components
-from .tracker import FLOW_MODELS, Tracker, work_frames
+from .tracker import SMOOTH_MODELS, Tracker
 from .warping import displaced
 
 
@@ -81,10 +83,11 @@ def stabilize(
     """
     monitor, frames = Monitor(tol, max_iter, progress), Movie(movie, axes, spacing)
     first, count = frames.first, len(frames)
-    _checks.choice("model", model, FLOW_MODELS[:2])
+    _checks.choice("model", model, SMOOTH_MODELS)
     weight = None if weight is None else _checks.not_negative("weight", weight)
     channel = _index("channel", channel, first.channels)
-    start, parameters = None, {"model": model, "channel": channel}
+    parameters: dict[str, Any] = {"model": model, "channel": channel}
+    start = None
     if reference is None or isinstance(reference, numbers.Real):
         parameters["reference"] = start = _index("reference", reference or 0, count)
         target = frames[start]
@@ -96,12 +99,12 @@ def stabilize(
     entries = count, len(first.voxel)
     flows = Output(first.channel(channel), entries=entries, colour=False)
     images = Output(first, entries=(count,))
-    with open_job(
-        first, monitor, backend, workers, work_frames(first), count + math.prod(entries)
-    ) as job:
+    work, results = footprints.tracking(first), count + math.prod(entries)
+    with open_job(first, monitor, backend, workers, work, results) as job:
         places = list(np.ndindex(first.frames_shape[1:]))
         monitor.parts = len(places) * count
         tracker = Tracker.of(model, target, channel, job, weight)
+        parameters = announce(parameters | {"weight": tracker.weight})
         for place in places:
             fixed = tracker.view(target.frame((channel, *place)))
             shifts: dict[int, np.ndarray] = {}
@@ -115,8 +118,8 @@ def stabilize(
                 flows.put((0, *place), components(flow, first), t)
                 for index in ((c, *place) for c in range(first.channels)):
                     images.put(index, displaced(stack.frame(index, alpha=True), flow, 3, job), t)
-    image, parameters["weight"] = frames.in_order(images), tracker.weight
-    return StabilizedResult(image, flows.result(), parameters, monitor.report(job.backend.name))
+    report = monitor.report(job.backend.name)
+    return StabilizedResult(frames.in_order(images), flows.result(), parameters, report)
 
 
 def _index(name: str, value: object, size: int) -> int:

@@ -87,10 +87,7 @@ def _level(backend: Backend, grid: Grid, image: Array, noise: Noise) -> Level:
 
     image = blurred(image, _GRAIN[0] + _GRAIN[1] * noise.share)
     ground = blurred(image, _DETAIL[0] + _DETAIL[1] * noise.share)
-    texture, power = (
-        backend.zeros(image.shape[:1], grid, image.dtype),
-        backend.zeros((1,), grid, image.dtype),
-    )
+    texture, power = (backend.zeros((n,), grid, image.dtype) for n in (image.shape[0], 1))
     backend.run([kernels.high_pass(grid, texture, power, image, ground)])
     mean = backend.total(kernels.total_of(grid, power))[0] / math.prod(grid.shape) or 1.0
     least = _FAINT**2 * mean + noise.sigma**2

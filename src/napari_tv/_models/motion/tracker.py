@@ -16,7 +16,8 @@ from ..choosing.noise_profile import measure_noise
 from .matching import match
 from .textures import Level, Noise, pyramid
 
-FLOW_MODELS = ("tv-l1", "horn-schunck", "normal")
+SMOOTH_MODELS = ("tv-l1", "horn-schunck")
+FLOW_MODELS = (*SMOOTH_MODELS, "normal")
 
 _WEIGHTS = {"tv-l1": (0.8, 0.1), "horn-schunck": (0.5, 2.5)}
 """For a texture of unit size: if it is clean, and what is added if it is all noise."""
@@ -24,12 +25,6 @@ _WEIGHTS = {"tv-l1": (0.8, 0.1), "horn-schunck": (0.5, 2.5)}
 _PASSED = 0.3  # of white noise, that counts as detail
 _SAMPLED_PIXELS = 2**16
 _VANISHING = 1e-6  # of the range: a smaller gradient is rounding
-
-
-def work_frames(stack: Stack) -> float:
-    """Two pyramids, the warp's arrays, the tensor, and the flow's own."""
-    samples, ndim = stack.frame_shape[0], len(stack.space)
-    return 10 + (ndim * ndim + 5 * ndim + (ndim + 1) * (ndim + 2) / 2) / samples
 
 
 @dataclass(frozen=True)
@@ -59,8 +54,7 @@ class Tracker:
     ) -> Tracker:
         """`stack` shows the noise, and the contrast that an open weight follows."""
         crops = [] if model == "normal" else sample(stack, channel, _SAMPLED_PIXELS)
-        frames = (stack.frame((channel, *place)) for place in np.ndindex(stack.frames_shape[1:]))
-        frame = next((frame for frame in frames if not frame.flat), None)
+        frame = next((frame for frame in stack.frames(channel) if not frame.flat), None)
         if model == "normal" or frame is None:
             return cls(model, weight or 0.0, Noise(sigma or 0.0), job)
 

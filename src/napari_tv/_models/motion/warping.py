@@ -83,10 +83,8 @@ def displaced(frame: Frame, flow: np.ndarray, order: int, job: Job) -> np.ndarra
     moves = backend.upload(flow, grid, dtype)
 
     def moved(values: np.ndarray, order: int) -> np.ndarray:
-        out, table = (
-            backend.zeros(values.shape[:1], grid, dtype),
-            backend.upload(values, grid, dtype),
-        )
+        out = backend.zeros(values.shape[:1], grid, dtype)
+        table = backend.upload(values, grid, dtype)
         backend.run([displace(grid, out, moves, Table(table), order)])
         return backend.download(out)
 

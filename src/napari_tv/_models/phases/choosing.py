@@ -99,8 +99,7 @@ class PhaseChooser:
         energy, run = Energy("tv", "gaussian", weight), self._job.monitor.trial(2e-2, 100)
         images = [restore(crop, energy, self._job, run) for crop in self._crops]
         if not images:  # every frame is constant
-            places = np.ndindex(stack.frames_shape[1:])
-            images = [stack.frame((self._channel, *place)).values for place in places]
+            images = [frame.values for frame in stack.frames(self._channel)]
         points = np.vstack([_some_pixels(u, max(_POINTS // len(images), 1)) for u in images])
         points = points[~np.isnan(points).any(axis=1)]
         if not len(points):

@@ -17,6 +17,7 @@ from ..._stacks.job import Job
 from ..energy import Energy
 from ..flat import flat_solution
 from ..restore import restore
+from ..warm import warmly
 
 METHODS = ("relaxation", "rof")
 
@@ -85,9 +86,8 @@ class Partition:
             start = State(problem, self._last.u, self._last.p)
         else:
             start = problem.start(upload(_cheapest(costs)))
-        self._last = run(
-            pdhg(start, 0.6 / problem.regulariser.weight), unit
-        )  # `v` moves by about 1
+        step = 0.6 / problem.regulariser.weight  # `v` moves by about 1
+        self._last = warmly(lambda state: run(pdhg(state, step), unit), start)
         return backend.download(self._last.u)
 
 

@@ -16,6 +16,8 @@ from ..._stacks.job import open_job
 from ..._stacks.output import Output
 from ..._stacks.stack import PerChannel, Stack, collapse
 from ..._tiles.dispatch import in_tiles
+from .. import footprints
+from ..choices import announce
 from ..recipes import Segmenting
 from .choosing import PhaseChooser, completed
 from .clusters import by_brightness
@@ -120,12 +122,17 @@ def segment(
     labels = Output(stack, np.int32, colour=False)
     membership = Output(stack, None, (phases,), colour=False)
     census, samples = Census(stack), stack.frame_shape[0]
-    work = (phases * (len(stack.spacing) + 6) + 12 * objects) / samples + 2
+    work = footprints.segmenting(stack, phases, objects)
     with open_job(stack, monitor, backend, workers, work, (phases + 1) / samples) as job:
         chosen = [
             _choose(PhaseChooser(stack, c, job), w, given[c], marks, c, phases, method, dark)
             for c, w in enumerate(weights)
         ]
+        found = np.array([centres for _, centres in chosen]).reshape(_means_shape(stack, phases))
+        options = {"phases": phases, "method": method, "objects": objects, "dark": dark}
+        parameters = announce(
+            {"weight": collapse(w for w, _ in chosen), "means": found.tolist()} | options
+        )
         for index in stack.indices():
             frame, (w, centres) = stack.frame(index), chosen[index[0]]
             partition = Partition(frame, w, method, job, marks.pins(index) if marks else None)
@@ -135,13 +142,6 @@ def segment(
             phase = v[1] > v[0] if phases == 2 else v.argmax(axis=0)
             labels[index] = census.add(index, frame, phase > 0, centres) if objects else phase
 
-    found = np.array([centres for _, centres in chosen]).reshape(_means_shape(stack, phases))
-    parameters = {
-        "weight": collapse(w for w, _ in chosen),
-        "phases": phases,
-        "means": found.tolist(),
-    }
-    parameters |= {"method": method, "objects": objects, "dark": dark}
     features = census.features() if objects else None
     report = monitor.report(job.backend.name)
     return Segmentation(labels.result(), found, membership.result(), features, parameters, report)

@@ -39,7 +39,7 @@ def chambolle(state: State) -> Steps[State]:
     while True:
         count = yield state
         it.backend.run([step, *_recover(it, u, p)], count)
-        it.backend.run([kernels.make_feasible(it.grid, p, p, weight)])  # rounding adds up
+        it.backend.run([kernels.project_dual(it.grid, p, p, weight)])  # rounding adds up
         state = state.after(count)
 
 

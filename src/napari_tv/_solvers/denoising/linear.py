@@ -47,11 +47,8 @@ class LinearSolver:
     def _conjugate_gradients(
         self, system: kernels.System, accuracy: float
     ) -> Generator[int, None, None]:
-        backend, grid, (direction, image, jacobi) = (
-            self._problem.backend,
-            self._problem.grid,
-            self._work,
-        )
+        backend, grid = self._problem.backend, self._problem.grid
+        direction, image, jacobi = self._work
         arrays = self.solution, self.rhs, direction, image, jacobi
         backend.run([kernels.start_solve(grid, self.solution, direction, jacobi, system)])
         size, first = backend.total(kernels.advance(grid, *arrays, 0.0))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from skimage.metrics import structural_similarity
 
+from ..._models.choices import choices_of
 from ..._models.denoise import ImageResult, denoise
 from ..._models.racing import Heat
 from ..._solvers.monitor import Progress
@@ -57,8 +58,8 @@ class Race(Contest):
     def __call__(self, source: Source, progress: Progress) -> Outcome:
         part, layers, times = source.cropped(self.region), [], {}
         how = {name: self.shared[name] for name in ("axes", "spacing", "backend")}
-        chosen = denoise(part.data, **how, **self.energy, tol=0, max_iter=0)
-        energy = {k: v for k, v in chosen.parameters.items() if k not in ("solver", "refine")}
+        chosen = choices_of(lambda: denoise(part.data, **how, **self.energy))
+        energy = {k: v for k, v in chosen.items() if k not in ("solver", "refine")}
         for number, heat in enumerate(self.heats):
             if self._stopped:
                 break

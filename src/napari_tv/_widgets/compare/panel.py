@@ -17,7 +17,7 @@ from ..._models.energy import MODELS
 from ..._models.methods import METHODS
 from ..._models.racing import Heat
 from .. import region
-from ..fields import Choice, LayerChoice, NumberField
+from ..fields import Choice, LayerChoice, NumberField, weight_field
 from ..layers import Source, full_data
 from ..models import NOISE_NAMES
 from ..outcome import Outcome, Work
@@ -57,21 +57,23 @@ class _Several(Select):
 
 class ComparePanel(Panel):
     def __init__(self, napari_viewer: Viewer) -> None:
-        self.mode = Choice(_MODES, label="Compare")
-        self.region = Choice(_REGIONS, label="Region")
+        self.mode = Choice(_MODES, label="Compare", tooltip="What is set against what.")
+        self.region = Choice(_REGIONS, label="Region", tooltip="The part that is solved.")
         racing = ["pdhg", "zhu-chan", "chambolle", "fista", "split-bregman", "cgm"]
         self.solvers = _Several(METHODS, value=racing, label="Solvers")
         self.models = _Several(MODELS, value=["tv", "huber", "hessian", "tgv"], label="Models")
-        self.model = Choice({name: (name, "") for name in MODELS}, label="Model")
-        self.noise = Choice({k: v for k, v in NOISE_NAMES.items() if k}, label="Noise")
-        self.weight = NumberField(
-            label="Weight", blank="Auto", tooltip="Side by side, give several, such as 10 20 40."
+        self.model = Choice(
+            {name: (name, "") for name in MODELS}, label="Model", tooltip="The regulariser."
         )
+        self.noise = Choice(
+            {k: v for k, v in NOISE_NAMES.items() if k}, label="Noise", tooltip="The data term."
+        )
+        self.weight = weight_field("Side by side, give several, such as 10 20 40.")
         self.seconds = NumberField(label="Seconds each", value="10", tooltip="Then a solver ends.")
         self.reference = LayerChoice(
             napari_viewer, Image, blank="None", label="Reference", tooltip="For PSNR and SSIM."
         )
-        self.add_layers = CheckBox(text="Add the results as layers")
+        self.add_layers = CheckBox(text="Add the results as layers", tooltip="One for each row.")
         self._only: dict[str, list[Widget]] = {
             "solvers": [self.solvers, self.model, self.seconds],
             "models": [self.models, self.reference],
@@ -118,7 +120,7 @@ class ComparePanel(Panel):
                 reference=self._reference(),
             )
         self._contest = contest
-        self.plot.reset(self._viewer.theme)
+        self.plot.reset(self.viewer.theme)
         self.plot.visible, self.table.visible = isinstance(contest, Race), True
         self.table.clear()
         return contest
@@ -147,13 +149,13 @@ class ComparePanel(Panel):
         if isinstance(self._contest, LineUp) and outcome.layers:
             for earlier in self._lined_up:  # they lie in the same place
                 earlier.visible = False
-            self._lined_up = weakref.WeakSet(self._viewer.layers[-len(outcome.layers) :])
-            self._viewer.fit_to_view(layers=list(self._lined_up))
+            self._lined_up = weakref.WeakSet(self.viewer.layers[-len(outcome.layers) :])
+            self.viewer.fit_to_view(layers=list(self._lined_up))
             if self._seen:
                 self._left = (self.source.value, self._camera()), self._seen
 
     def _region(self) -> region.Region:
-        viewer, layer = self._viewer, self.chosen_image()
+        viewer, layer = self.viewer, self.chosen_image()
         if self.region.value == "shape":
             shapes = [each for each in viewer.layers if isinstance(each, Shapes)]
             if not shapes:
@@ -167,8 +169,8 @@ class ComparePanel(Panel):
         return region.middle(seen, _MIDDLE) if self.region.value == "middle" else seen
 
     def _camera(self) -> tuple[Any, ...]:
-        camera = self._viewer.scene.camera
-        return camera.center, camera.zoom, self._viewer.dims.point
+        camera = self.viewer.scene.camera
+        return camera.center, camera.zoom, self.viewer.dims.point
 
     def _reference(self) -> Source | None:
         if (layer := self.reference.value) is None:

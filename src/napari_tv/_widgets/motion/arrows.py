@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from skimage.color import hsv2rgb
 
-from .._stacks.arrays import is_dask
-from .._stacks.axes import SPACE
-from .._tiles.running import Runner
-from .layers import LayerData, Source
-from .lazy import glimpse
+from ..._stacks.arrays import is_dask
+from ..._stacks.axes import SPACE
+from ..._tiles.running import Runner
+from ..layers import LayerData, Source
+from ..lazy import glimpse
 
 _ARROWS_ACROSS = 32
 _MOST_ARROWS = 200_000

@@ -1,0 +1,1 @@
+"""The widgets for motion: optical flow, stabilising, and splitting off the background."""

@@ -1,0 +1,31 @@
+"""What holds for the controls of every panel."""
+
+import pytest
+from magicgui.widgets import Container, Label
+from npe2 import PluginManifest
+from qtpy.QtWidgets import QScrollArea
+from support.images import noisy
+
+WIDGETS = PluginManifest.from_distribution("napari-tv").contributions.widgets
+
+
+def unexplained(control):
+    if isinstance(control, Container) and not control.tooltip:
+        return [name for each in control for name in unexplained(each)]
+    return [] if control.tooltip or isinstance(control, Label) else [control.label or control]
+
+
+@pytest.mark.parametrize("name", [each.display_name for each in WIDGETS])
+def test_a_panel_explains_its_controls_and_fits_a_laptop(viewer, open_panel, qtbot, name):
+    viewer.add_image(noisy((2, 3, 5, 8, 9)))
+    panel = open_panel(name)
+    assert not [each for control in (*panel.controls, panel.axes) for each in unexplained(control)]
+    viewer.window.resize(1280, 900)
+    qtbot.wait(50)
+    assert not panel.native.findChild(QScrollArea).verticalScrollBar().isVisible()
+    panel.advanced.toggle()
+    viewer.window.resize(1280, 680)
+    qtbot.wait(50)
+    window, button = panel.native.window(), panel.run_button.native
+    assert (window.width(), window.height()) == (1280, 680)
+    assert button.visibleRegion().boundingRect() == button.rect()
