@@ -3,17 +3,20 @@
 import os
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import threadpoolctl
 from hypothesis import given
 from hypothesis import strategies as st
 from support.images import noisy
 
 import napari_tv as tv
-from napari_tv._backend.cpu import runner
+from napari_tv._backend.cpu import crew, plan, runner
 from napari_tv._backend.tracing import Grid, Kernel
+from napari_tv._models.choosing.blas import one_blas_thread
 
 
 @Kernel
@@ -38,10 +41,13 @@ def test_any_schedule_gives_what_the_plain_order_gives(shape, reaches, workers, 
         before, after = (padded[2 + step :][: shape[0]] for step in (-back, forward))
         expected[k] = 0.5 * expected[k] + 0.25 * (before - after)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(runner, "_THREAD_PIXELS", 1)
-        patch.setattr(runner, "_BAND_ROWS", iterations)
-        patch.setattr(runner, "_CACHE_BYTES", 1)
-        patch.setattr(runner, "_BLOCK_PIXELS", block)
+        patch.setattr(runner, "_HIRING_PIXELS", 1)
+        patch.setattr(plan, "_THREAD_PIXELS", 1)
+        patch.setattr(plan, "_SEAM_SHARE", 2)
+        patch.setattr(plan, "_DEPTHS", (1 + block % 5,) * 2)
+        patch.setattr(plan, "_BAND_ROWS", iterations)
+        patch.setattr(plan, "_CACHE_BYTES", 1)
+        patch.setattr(plan, "_BLOCK_PIXELS", block)
         calls = [spread(grid, arrays[k], arrays[k - 1], *reaches[k]) for k in range(3)]
         backend.run(calls, iterations)
     backend.close()
@@ -63,6 +69,53 @@ def test_calls_from_several_threads_do_not_disturb_each_other():
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(lambda f: tv.denoise(f, 1).image, images))
     np.testing.assert_array_equal(results, [tv.denoise(f, 1).image for f in images])
+
+
+def helpers():
+    return [thread for thread in threading.enumerate() if thread.name == "napari-tv"]
+
+
+def test_helpers_leave_when_idle_or_dismissed_and_come_back(monkeypatch):
+    grid, (u, out) = Grid((600, 600), (1.0, 1.0)), np.ones((2, 600, 600))
+    for linger, end in ((1000, lambda backend: None), (10**15, runner.CpuBackend.close)):
+        monkeypatch.setattr(crew, "_LINGER", linger)
+        backend = runner.CpuBackend(3)
+        for _ in range(2):
+            backend.run([spread(grid, out, u, 0, 1)], 4)
+            assert linger == 1000 or len(helpers()) == 2
+        end(backend)
+        for thread in helpers():
+            thread.join(60)
+        assert not helpers()
+
+
+def test_a_solve_does_without_threads_if_none_can_be_started(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    expected = tv.denoise(f := noisy((300, 300)), 1, workers=4).image
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    np.testing.assert_array_equal(tv.denoise(f, 1, workers=4).image, expected)
+
+
+def test_choosing_gives_blas_its_threads_back():
+    def threads():
+        return [each["num_threads"] for each in threadpoolctl.threadpool_info()]
+
+    before, first, second = threads(), one_blas_thread(), one_blas_thread()
+    first.__enter__()
+    with second:  # the two overlap, as on two threads
+        first.__exit__(None, None, None)
+        assert 1 in threads()
+    assert threads() == before
+
+
+def test_a_processor_without_wide_vectors_finds_the_same(tmp_path):
+    np.save(path := tmp_path / "f.npy", f := noisy((3, 21, 45)).astype(np.float32))
+    solve = f"tv.denoise(np.load({str(path)!r}), 1, tol=0, max_iter=20).image"
+    code = f"import numpy as np, napari_tv as tv; np.save({str(path)!r}, {solve})"
+    solve_in_new_process(code, NUMBA_CPU_NAME="generic")
+    np.testing.assert_allclose(np.load(path), tv.denoise(f, 1, tol=0, max_iter=20).image, atol=1e-4)
 
 
 def solve_in_new_process(preamble="", **environment):

@@ -49,9 +49,9 @@ def describe() -> Iterator[str]:
 
 
 def _cache() -> str:
-    from .._backend.cpu.wavefront import compiled_sweep
+    from .._backend.cpu.crew import compiled_work
 
-    if (folder := compiled_sweep().stats.cache_path) is None:
+    if (folder := compiled_work().stats.cache_path) is None:
         return "none can be written, so each process compiles afresh; set NUMBA_CACHE_DIR"
     return f"{len(list(Path(folder).glob('*.nbc')))} compiled kernels in {folder}"
 

@@ -19,6 +19,7 @@ from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 from llvmlite import ir
+from numba.core.registry import cpu_target
 
 from ..program import Instruction, Place, Program
 from .logarithm import logarithm
@@ -27,7 +28,6 @@ Register: TypeAlias = Any
 
 _INT, _INT32, _BIT = ir.IntType(64), ir.IntType(32), ir.IntType(1)
 _REALS = {"float32": ir.FloatType(), "float64": ir.DoubleType()}
-_LANES = {"float32": 8, "float64": 4}
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _FUNCTIONS = {"abs": "llvm.fabs", "sqrt": "llvm.sqrt", "floor": "llvm.floor"}
 _COMPARISONS = {"less": "<", "equal": "=="}
@@ -38,6 +38,13 @@ class Zone(enum.Enum):
     INTERIOR = "every neighbour exists"
     BORDER_ROW = "a neighbouring row may be missing"
     ROW_END = "single lanes may be missing too"
+
+
+@functools.cache
+def vector_bits() -> int:
+    """Of the processor that Numba compiles for, by which its cache is keyed too."""
+    features = cpu_target.target_context.codegen().magic_tuple()[2]
+    return 512 if "+avx512vl" in features else 256
 
 
 def sweep_axis(ndim: int) -> int:
@@ -51,7 +58,7 @@ class Loop:
     def __init__(self, program: Program, builder: ir.IRBuilder, arguments: list[Register]) -> None:
         self.program, self.b = program, builder
         layout, scalars, self.sums, self.start, self.stop = arguments
-        self.lanes = _LANES[program.precision]
+        self.lanes = vector_bits() // int(program.precision.removeprefix("float"))
         self.stored = ir.VectorType(_REALS[program.dtype], self.lanes)
         self.real = ir.VectorType(_REALS[program.precision], self.lanes)
         words = (builder.load(builder.gep(layout, [_INT(k)])) for k in itertools.count())

@@ -8,86 +8,104 @@ follow a few rows behind it, while those are still in the cache:
     stage 1  #######::::          # done    : the current block of rows
     stage 2  ######::::
 
+Threads take bands of rows. Near a border between bands a stage would need the other thread's
+results, so the bands narrow from stage to stage, and after a batch of stages the seams are filled:
+
+    stage 0  aaaaaaaaaabbbbbbbbbb
+    stage 1  aaaaaaaaa..bbbbbbbbb
+    stage 2  aaaaaaaa....bbbbbbbb
+
 Every pixel sees the same inputs as in the plain order, so the result is the same to the bit.
 """
 
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
-import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
+from numba.extending import register_jitable
 
 from .compiler import cached
-
-FUNCTION, LAYOUT, SCALARS, SUMS, LAG = range(5)
-"""The columns of a table of stages: four addresses, and how many rows behind the front it runs."""
-
-_FLUSH = 1 << 15
+from .machine import FLUSH, call, swap_flushing
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _call(context: Any, function: Any, layout: Any, scalars: Any, sums: Any, a: Any, b: Any) -> Any:
-    """Call the compiled program at an address."""
+class Sweep(NamedTuple):
+    """The first words of a job. A `Step` for each kernel follows."""
 
-    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(64)
-        kind = ir.FunctionType(ir.VoidType(), [word] * 5)
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
-        return context.get_dummy_value()
-
-    return numba.void(*[numba.int64] * 6), write
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _swap_flushing(context: Any, wanted: Any) -> Any:
-    """Set the bit that makes x86 round subnormal results to zero, and return it as it was.
-
-    Variables that decay pass through those numbers, on which Intel's processors crawl.
-    """
-
-    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(32)
-        if not context.codegen().magic_tuple()[0].startswith("x86_64"):
-            return word(0)
-        with builder.goto_entry_block():
-            slot = builder.alloca(word)
-        kind = ir.FunctionType(ir.VoidType(), [slot.type])
-        read, load = (
-            builder.module.declare_intrinsic(f"llvm.x86.sse.{name}mxcsr", fnty=kind)
-            for name in ("st", "ld")
-        )
-        builder.call(read, [slot])
-        state = builder.load(slot)
-        builder.store(builder.or_(builder.and_(state, word(~_FLUSH)), arguments[0]), slot)
-        builder.call(load, [slot])
-        return builder.and_(state, word(_FLUSH))
-
-    return numba.int32(numba.int32), write
+    rows: int
+    kernels: int
+    stages: int
+    bands: int
+    batches: int
+    block: int
+    """The rows by which the front advances."""
+    depth: int
+    """The stages that follow one front."""
+    sums: int
 
 
-def _sweep(stages: np.ndarray, block: int, depth: int, first: np.ndarray, last: np.ndarray) -> None:
-    """Run stage `s` on rows `first[s]` to `last[s]`, with `depth` stages in each wavefront."""
-    flushing = _swap_flushing(_FLUSH)
-    for leader in range(0, len(stages), depth):
-        end = min(leader + depth, len(stages))
-        front = first[leader] + stages[leader, LAG]
-        while front < last[end - 1] + stages[end - 1, LAG]:
-            for s in range(leader, end):
-                start = max(front - stages[s, LAG], first[s])
-                stop = min(front - stages[s, LAG] + block, last[s])
+class Step(NamedTuple):
+    function: int
+    layout: int
+    scalars: int
+    scalar_stride: int
+    lag: int
+    """How many rows it runs behind the last kernel of the iteration before."""
+    trail: int
+    """The same against the sweep's direction."""
+
+
+_HEAD, _STEP = len(Sweep._fields), len(Step._fields)
+
+
+def phases(sweep: Sweep) -> list[int]:
+    """How many tasks may run at a time: each batch's bands, and then its seams."""
+    return [sweep.bands, sweep.bands - 1] * sweep.batches if sweep.bands > 1 else [1]
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def _stage(job: Any, kernels: int, number: int) -> Step:
+    """Its kernel's step, with this iteration's scalars, and its distances from the start."""
+    iteration, kernel = divmod(number, kernels)
+    at, last = _HEAD + _STEP * kernel, _HEAD + _STEP * (kernels - 1)
+    scalars = job[at + 2] + iteration * job[at + 3]
+    lag, trail = job[at + 4] + iteration * job[last + 4], job[at + 5] + iteration * job[last + 5]
+    return Step(job[at], job[at + 1], scalars, job[at + 3], lag, trail)
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def _rows(it: Sweep, piece: int, first: Step, stage: Step) -> tuple[int, int]:
+    """Those of a band or, after the bands, of a seam, in a batch that begins with `first`."""
+    before, after = stage.lag - first.lag, stage.trail - first.trail
+    if piece >= it.bands:
+        border = it.rows * (piece - it.bands + 1) // it.bands
+        return border - before, border + after
+    start = it.rows * piece // it.bands + after if piece else 0
+    return start, it.rows * (piece + 1) // it.bands - before if piece + 1 < it.bands else it.rows
+
+
+def _task(job: Any, number: int) -> None:
+    it = Sweep(job[0], job[1], job[2], job[3], job[4], job[5], job[6], job[7])
+    batch, piece = divmod(number, 2 * it.bands - 1)
+    begin, end = it.stages * batch // it.batches, it.stages * (batch + 1) // it.batches
+    first, flushing = _stage(job, it.kernels, begin), swap_flushing(FLUSH)
+    for leader in range(begin, end, it.depth):
+        group = range(leader, min(leader + it.depth, end))
+        head, tail = _stage(job, it.kernels, leader), _stage(job, it.kernels, group.stop - 1)
+        top = _rows(it, piece, first, head)[0] + head.lag
+        for front in range(top, _rows(it, piece, first, tail)[1] + tail.lag, it.block):
+            for each in group:
+                stage = _stage(job, it.kernels, each)
+                start, stop = _rows(it, piece, first, stage)
+                start, stop = max(start, front - stage.lag), min(stop, front - stage.lag + it.block)
                 if start < stop:
-                    function, layout = stages[s, FUNCTION], stages[s, LAYOUT]
-                    _call(function, layout, stages[s, SCALARS], stages[s, SUMS], start, stop)
-            front += block
-    _swap_flushing(flushing)
+                    call(stage.function, (stage.layout, stage.scalars, it.sums, start, stop))
+    swap_flushing(flushing)
 
 
 @functools.cache
-def compiled_sweep() -> Any:
-    """`_sweep` as machine code that releases the GIL."""
-    signature = "void(int64[:, ::1], int64, int64, int64[::1], int64[::1])"
-    return cached(functools.partial(numba.njit, signature, nogil=True), _sweep)
+def compiled_task() -> Any:
+    """One band or seam of one batch, as a C function."""
+    signature = numba.void(numba.types.CPointer(numba.int64), numba.int64)
+    return cached(functools.partial(numba.cfunc, signature, error_model="numpy"), _task)

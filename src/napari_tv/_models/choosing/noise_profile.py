@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._stacks.frame import Frame
+from .blas import one_blas_thread
 
 _TILE, _LINE_TILE = 8, 16
 _LEVELS = 16
@@ -56,6 +57,7 @@ class _Levels(NamedTuple):
     tiles: np.ndarray
 
 
+@one_blas_thread()
 def measure_noise(crops: list[Frame]) -> NoiseProfile:
     if not crops:
         return NoiseProfile()

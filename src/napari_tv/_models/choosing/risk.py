@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._stacks.frame import Frame
+from .blas import one_blas_thread
 from .mosaic import Mosaic
 from .noise_profile import NoiseProfile
 
@@ -37,6 +38,7 @@ def stein_risk(mosaic: Mosaic, noise: NoiseProfile) -> Risk:
     return risk
 
 
+@one_blas_thread()
 def _probe(mosaic: Mosaic, noise: NoiseProfile) -> np.ndarray:
     f = mosaic.frame.values
     probe = np.random.default_rng(0).integers(0, 2, f.shape) * 2.0 - 1

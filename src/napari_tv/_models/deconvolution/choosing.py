@@ -16,6 +16,7 @@ from scipy import fft, ndimage, optimize
 from ..._backend.kernels.operators import invert, wave_numbers
 from ..._solvers.blur import parity_spectra
 from ..._stacks.frame import Frame
+from ..choosing.blas import one_blas_thread
 from ..choosing.noise_profile import measure_noise
 from ..energy import Energy
 from ..slopes import mean_slope, smoothed
@@ -26,6 +27,7 @@ _LEAST = 2e-3  # times a typical gradient: less changes little, and takes thousa
 _FITTED_WAVES = 30_000
 
 
+@one_blas_thread()
 def chosen_weight(crops: list[Frame], psf: np.ndarray, energy: Energy) -> float:
     grid, noise = crops[0].grid, measure_noise(crops)
     low = min(crop.low for crop in crops)

@@ -18,6 +18,7 @@ from ..._stacks.stack import PerChannel, Stack, collapse
 from ..._tiles.dispatch import in_tiles
 from .. import footprints
 from ..choices import announce
+from ..choosing.blas import one_blas_thread
 from ..recipes import Segmenting
 from .choosing import PhaseChooser, completed
 from .clusters import by_brightness
@@ -147,6 +148,7 @@ def segment(
     return Segmentation(labels.result(), found, membership.result(), features, parameters, report)
 
 
+@one_blas_thread()
 def _choose(
     chooser: PhaseChooser,
     weight: float | None,
