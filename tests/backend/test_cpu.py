@@ -43,12 +43,43 @@ def test_any_schedule_gives_what_the_plain_order_gives(shape, reaches, workers, 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(runner, "_HIRING_PIXELS", 1)
         patch.setattr(plan, "_THREAD_PIXELS", 1)
-        patch.setattr(plan, "_SEAM_SHARE", 2)
+        patch.setattr(plan, "_SEAMS_WIDE", 2)
         patch.setattr(plan, "_DEPTHS", (1 + block % 5,) * 2)
         patch.setattr(plan, "_BAND_ROWS", iterations)
         patch.setattr(plan, "_CACHE_BYTES", 1)
         patch.setattr(plan, "_BLOCK_PIXELS", block)
         calls = [spread(grid, arrays[k], arrays[k - 1], *reaches[k]) for k in range(3)]
+        backend.run(calls, iterations)
+    backend.close()
+    np.testing.assert_array_equal(arrays, expected)
+
+
+@Kernel
+def slide(x, out, u, planes, rows):
+    out[x] = 0.5 * out[x] + 0.25 * (u[x.moved(0, planes).moved(1, rows)] - u[x])
+
+
+@given(
+    shape=st.tuples(st.integers(1, 30), st.integers(1, 70), st.integers(1, 5)),
+    steps=st.lists(st.sampled_from([(1, 0), (-1, 1), (2, -1), (0, 0)]), min_size=3, max_size=3),
+    workers=st.integers(1, 3),
+    iterations=st.integers(2, 9),
+    slab=st.integers(1, 7),
+)
+def test_slabs_of_planes_give_what_the_plain_order_gives(shape, steps, workers, iterations, slab):
+    grid, backend = Grid(shape, (1.0,) * 3), runner.CpuBackend(workers)
+    arrays = list(np.random.default_rng(0).normal(size=(3, *shape)))
+    expected = [array.copy() for array in arrays]
+    for k in list(range(3)) * iterations:
+        (z, y), padded = steps[k], np.pad(expected[k - 1], [(2, 2), (2, 2), (0, 0)])
+        moved = padded[2 + z :, 2 + y :][: shape[0], : shape[1]]
+        expected[k] = 0.5 * expected[k] + 0.25 * (moved - expected[k - 1])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runner, "_HIRING_PIXELS", 1)
+        patch.setattr(plan, "_THREAD_PIXELS", 1)
+        patch.setattr(plan, "_BLOCK_PIXELS", 50)
+        patch.setattr(plan, "_fitting", lambda *_: (3, slab))
+        calls = [slide(grid, arrays[k], arrays[k - 1], *steps[k]) for k in range(3)]
         backend.run(calls, iterations)
     backend.close()
     np.testing.assert_array_equal(arrays, expected)

@@ -50,6 +50,9 @@ class Table(NamedTuple):
     array: Array
 
 
+_SCALARS, _OPTIONS = (float, Schedule), (int, str, type(None))
+
+
 @dataclass(frozen=True, eq=False)
 class Pixel:
     """The pixel that a kernel is working on, or one of its neighbours."""
@@ -185,25 +188,25 @@ def _describe(
     argument: Any, arrays: list[Array], scalars: list[float | Schedule], ndim: int
 ) -> tuple[Any, ...]:
     """What of an argument is compiled in. The rest is moved to `arrays` and `scalars`."""
-    if isinstance(argument, float | Schedule):
+    if isinstance(argument, _SCALARS):
         scalars.append(argument)
         return ("scalar",)
+    if isinstance(argument, _OPTIONS):
+        return ("option", argument)
+    if getattr(argument, "shape", ()):
+        for number, array in enumerate(arrays):
+            if array is argument:  # one field, so that the check for races sees through the alias
+                return ("array", number)
+        arrays.append(argument)
+        return ("array", len(arrays) - 1)
     if isinstance(argument, Table):
         arrays.append(argument.array)
         scalars += map(float, argument.array.shape[-ndim:])
         return ("table", len(arrays) - 1)
-    if argument is None or isinstance(argument, int | str):
-        return ("option", argument)
-    if dataclasses.is_dataclass(argument):
-        parts = (getattr(argument, part.name) for part in dataclasses.fields(argument))
-        return ("record", type(argument), tuple(_describe(a, arrays, scalars, ndim) for a in parts))
-    if not getattr(argument, "shape", ()):
+    if not dataclasses.is_dataclass(argument):
         raise KernelError(f"a kernel cannot take a {type(argument).__name__}")
-    for number, array in enumerate(arrays):
-        if array is argument:  # one field, so that the check for races sees through the alias
-            return ("array", number)
-    arrays.append(argument)
-    return ("array", len(arrays) - 1)
+    parts = (getattr(argument, part.name) for part in dataclasses.fields(argument))
+    return ("record", type(argument), tuple(_describe(a, arrays, scalars, ndim) for a in parts))
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from .._backend.tracing import Array, Grid
 from .blur import OpenBlur
 from .iterate import Iterate, Measure, Steps, drift
 
-_FFT_WORK = 20  # the transforms of an iteration take as long as this many updates of a pixel
+_FFT_WORK = 100  # the transforms of an iteration take as long as this many updates of a pixel
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ _FIRST_CHECK = 10
 _RATE = 3  # the gap of a good solver falls about as iterations ** -_RATE
 _BATCH_WORK = 300_000_000  # numbers times iterations between two chances to stop
 _BATCH_ITERATIONS = 500
+_FUSED_ITERATIONS = 16  # one pass over memory serves so many, which is worth a longer wait...
+_FUSED_WORK = 2_000_000_000  # ...up to this
 _PROGRESS_SECONDS = 0.05
 
 
@@ -142,7 +144,8 @@ class Monitor:
         record: Callable[[Iterate], None],
         parts_done: Callable[[float], float],
     ) -> AnyIterate:
-        batch = min(max(_BATCH_WORK // state.work, 2), _BATCH_ITERATIONS)
+        fused = min(_FUSED_WORK // state.work, _FUSED_ITERATIONS)
+        batch = min(max(_BATCH_WORK // state.work, fused, 2), _BATCH_ITERATIONS)
         check, needed, gap = state.iteration + _FIRST_CHECK, math.inf, None
         best = (1.0, 0)  # the least distance so far, and when
         while not self.stopped and state.iteration < max_iter:

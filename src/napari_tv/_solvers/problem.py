@@ -16,6 +16,8 @@ from .._backend.kernels.regularisers import Regulariser
 from .._backend.tracing import Array, Call, Grid
 from .iterate import Iterate, Measure
 
+_TRANSFORMS = 12  # times as long is an iteration that takes cosine transforms
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -74,7 +76,7 @@ class State(Iterate):
 
     @property
     def work(self) -> int:
-        return math.prod(self.p.shape)
+        return math.prod(self.p.shape) * (_TRANSFORMS if self.problem.regulariser.filtered else 1)
 
     @property
     def provable(self) -> bool:

@@ -16,9 +16,7 @@ from ..program import Program
 from . import logarithm, simd
 
 _DOUBLES = numba.types.CPointer(numba.float64)
-SIGNATURE = numba.void(
-    numba.types.CPointer(numba.int64), _DOUBLES, _DOUBLES, numba.int64, numba.int64
-)
+SIGNATURE = numba.void(numba.types.CPointer(numba.int64), _DOUBLES, _DOUBLES, *[numba.int64] * 4)
 
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
@@ -37,7 +35,7 @@ def compile_program(program: Program) -> Any:
         simd.Loop(program, builder, arguments).write()
         return context.get_dummy_value()
 
-    loop = intrinsic(lambda context, layout, scalars, sums, start, stop: (SIGNATURE, write))
+    loop = intrinsic(lambda context, layout, scalars, sums, y0, y1, z0, z1: (SIGNATURE, write))
     function = types.FunctionType(_entry.__code__, {"__name__": __name__, "_loop": loop})
     # Numba files code under the function's name and its own version and the processor's. All
     # else that the code depends on goes into the name.
@@ -50,5 +48,5 @@ def compile_program(program: Program) -> Any:
 _loop: Any = None  # each copy of `_entry` has its own
 
 
-def _entry(layout: Any, scalars: Any, sums: Any, start: int, stop: int) -> None:
-    _loop(layout, scalars, sums, start, stop)
+def _entry(layout: Any, scalars: Any, sums: Any, y0: int, y1: int, z0: int, z1: int) -> None:
+    _loop(layout, scalars, sums, y0, y1, z0, z1)

@@ -9,6 +9,7 @@ of two, all that a kernel reads at one pixel would. So entries, rows and arrays 
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable
 
@@ -30,10 +31,19 @@ def allocate(
     make: Callable[[int, type], np.ndarray],
 ) -> np.ndarray:
     """An array of shape `(*entries, *shape)` on memory from `make`: `np.empty` or `np.zeros`."""
+    strides, size = _arranged(entries, shape, dtype.itemsize)
+    memory = make(size + _PAGE, np.uint8)
+    start = (13 * _LINE * next(_arrays) - memory.ctypes.data) % _PAGE
+    return np.ndarray((*entries, *shape), dtype, memory.data, start, strides)
+
+
+@functools.lru_cache(1024)
+def _arranged(entries: tuple[int, ...], shape: tuple[int, ...], item: int) -> tuple[list[int], int]:
+    """The strides, and the whole size."""
     full = (*entries, *shape)
     outermost = len(entries) + sweep_axis(len(shape))
     inside_out = sorted(range(len(full) - 1), key=lambda axis: (axis == outermost, -axis))
-    strides, size = [dtype.itemsize] * len(full), full[-1] * dtype.itemsize
+    strides, size = [item] * len(full), full[-1] * item
     if size >= 16 * _LINE:  # start rows on cache lines, where that wastes little
         size += -size % _LINE
     for axis in inside_out:
@@ -41,6 +51,4 @@ def allocate(
             size += _STAGGER
         strides[axis] = size
         size *= full[axis]
-    memory = make(size + _PAGE, np.uint8)
-    start = (13 * _LINE * next(_arrays) - memory.ctypes.data) % _PAGE
-    return np.ndarray(full, dtype, memory.data, start, strides)
+    return strides, size

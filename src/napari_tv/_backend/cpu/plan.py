@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,69 +23,100 @@ _SHARED_BYTES = 6_000_000  # its part of the next cache, if that holds too few i
 _DEPTHS = 4, 16  # the least and the most iterations of such a wavefront
 _THREAD_PIXELS = 16_000  # pixels times stages that are worth handing to a thread
 _ROWS_A_STAGE = 32  # threads must meet after about one stage for each so many rows
-_SEAM_SHARE = 8  # seams too few to occupy all threads are kept to this fraction of a band
+_SEAMS_WIDE = 8  # a band has at least this many times the rows that a stage takes from it
 _BANDS_EACH = 8
 _BAND_ROWS = 128  # a shorter band gains too little from the cache to be worth adding
+_ALL_PLANES = 2**40
+
+
+class _Spacing(NamedTuple):
+    """For each kernel, its address and the distances of its `Step`."""
+
+    functions: list[int]
+    lags: list[int]
+    trails: list[int]
+    rises: list[int]
+    """All zero if the kernels cannot run in slabs."""
+    spread: int
+    """The most by which one stage widens a seam."""
 
 
 class Plan:
     """The `job` that `wavefront` runs. It holds on to the arrays whose addresses are in it."""
 
     def __init__(self, calls: Sequence[Call], iterations: int, threads: int) -> None:
-        shape, programs = calls[0].shape, tuple(call.program for call in calls)
-        rows, pixels = shape[sweep_axis(len(shape))], math.prod(shape)
-        functions, lags, trails, spread = _spacing(programs)
-        stages, block = iterations * len(calls), max(_BLOCK_PIXELS * rows // pixels, 1)
+        shape, apart = calls[0].shape, _spacing(tuple(call.program for call in calls))
+        rows, pixels, count = shape[sweep_axis(len(shape))], math.prod(shape), len(calls)
+        stages, block = iterations * count, max(_BLOCK_PIXELS * rows // pixels, 1)
         # In 1-D a border would move pixels between the loop's two forms, which may round apart.
-        bands = _bands(rows, pixels, stages, spread, threads) if len(shape) > 1 else 1
-        seam = rows // bands // (1 if bands > threads else _SEAM_SHARE)
-        in_a_batch = max(seam // max(lags[-1] + trails[-1], 1) * len(calls), seam // spread, 1)
+        bands = _bands(rows, pixels, stages, apart.spread, threads) if len(shape) > 1 else 1
+        seam = rows // (2 * bands)  # what an outer band can give up
+        widening = max(apart.lags[-1] + apart.trails[-1], 1)
+        in_a_batch = max(seam // widening * count, seam // apart.spread, 1)
         batches = -(-stages // in_a_batch) if bands > 1 else 1
-        depth = len(calls) * (_depth(calls, rows, block, lags[-1]) if iterations > 1 else 1)
+        depth, slab = _fitting(calls, iterations // batches, rows, block, apart)
+        planes = 1 if slab == _ALL_PLANES else shape[0]
 
-        self.sums = np.zeros((rows if len(shape) > 1 else 1, len(programs[0].sums)))
-        self.sweep = Sweep(
-            rows, len(calls), stages, bands, batches, block, depth, self.sums.ctypes.data
-        )
+        self.sums = np.zeros((rows if len(shape) > 1 else 1, len(calls[0].program.sums)))
+        seams = bands if bands > 1 else 0
+        fronts = block, depth * count, planes, slab
+        self.sweep = Sweep(rows, count, stages, seams, batches, *fronts, self.sums.ctypes.data)
         self._held = [(_layout(call), call.scalar_table(iterations)) for call in calls]
         words = list(self.sweep)
-        for function, (layout, scalars), lag, trail in zip(
-            functions, self._held, lags, trails, strict=True
-        ):
-            places = layout.ctypes.data, scalars.ctypes.data, scalars.strides[0]
-            words += Step(function, *places, lag, trail)
+        for k, (layout, scalars) in enumerate(self._held):
+            places = apart.functions[k], layout.ctypes.data, scalars.ctypes.data, scalars.strides[0]
+            words += Step(*places, apart.lags[k], apart.trails[k], apart.rises[k])
         self.job = np.array(words, np.int64)
 
 
 @functools.lru_cache(1024)
-def _spacing(programs: tuple[Program, ...]) -> tuple[list[int], list[int], list[int], int]:
-    """The kernels' addresses, lags and trails, and the most by which one widens a seam.
-
-    A stage must wait for the rows that it reads, and spare those that the stage before has yet
-    to read.
-    """
+def _spacing(programs: tuple[Program, ...]) -> _Spacing:
     reach = [program.reach[sweep_axis(program.ndim)] for program in programs]
-    pairs = list(itertools.pairwise([reach[-1], *reach]))
-    lags = [max(forward, back) for (back, _), (_, forward) in pairs]
-    trails = [max(back, forward) for (_, forward), (back, _) in pairs]
-    spread = max(1, *map(sum, zip(lags, trails, strict=True)))
+    lags, trails = _distances(reach), _distances([each[::-1] for each in reach])
+    local = all(
+        program.ndim == 3 and not any(place.turn for place in program.details("load"))
+        for program in programs
+    )
+    rises = _distances([program.reach[0] if local else (0, 0) for program in programs])
     functions = [compile_program(program).address for program in programs]
-    return functions, list(itertools.accumulate(lags)), list(itertools.accumulate(trails)), spread
+    spread = max(1, *map(sum, zip(lags, trails, strict=True)))
+    lags, trails, rises = (list(itertools.accumulate(each)) for each in (lags, trails, rises))
+    return _Spacing(functions, lags, trails, rises, spread)
+
+
+def _distances(reach: list[tuple[int, int]]) -> list[int]:
+    """A stage waits for what it reads, and spares what the stage before has yet to read."""
+    pairs = itertools.pairwise([reach[-1], *reach])
+    return [max(forward, back) for (back, _), (_, forward) in pairs]
 
 
 def _bands(rows: int, pixels: int, stages: int, spread: int, threads: int) -> int:
     """One for each thread; on large images several, so that none waits for a slow core."""
     between_meetings = min(stages, rows // _ROWS_A_STAGE or 1)
-    most = max(min(pixels * between_meetings // _THREAD_PIXELS, rows // _SEAM_SHARE // spread), 1)
+    most = max(min(pixels * between_meetings // _THREAD_PIXELS, rows // _SEAMS_WIDE // spread), 1)
     bands, several = min(threads, most), min(_BANDS_EACH * threads, rows // _BAND_ROWS, most)
     return several if 1 < bands < several // 2 else bands
 
 
-def _depth(calls: Sequence[Call], rows: int, block: int, lag: int) -> int:
-    """The iterations in one wavefront."""
+def _fitting(
+    calls: Sequence[Call], iterations: int, rows: int, block: int, apart: _Spacing
+) -> tuple[int, int]:
+    """The iterations in a wavefront and the planes in a slab that fetch least from memory.
+
+    An iteration fetches the share `1 / depth` of the data, and in slabs `rise / planes` more.
+    """
+    if iterations < 2:
+        return 1, _ALL_PLANES
     row_bytes = sum({id(a): a.nbytes for c in calls for a in c.arrays}.values()) // rows
-    near, far = ((n // row_bytes - block) // max(lag, 1) for n in (_CACHE_BYTES, _SHARED_BYTES))
-    return int(max(near, min(max(far, _DEPTHS[0]), _DEPTHS[1])))
+    lag, rise, (least, most) = max(apart.lags[-1], 1), apart.rises[-1], _DEPTHS
+    near, far = ((n // row_bytes - block) // lag for n in (_CACHE_BYTES, _SHARED_BYTES))
+    if rise and far < min(iterations, most):
+        lines = _SHARED_BYTES * calls[0].shape[0] // row_bytes
+        depth = max(min(math.isqrt(lines // (lag * rise)), iterations, most), 1)
+        slab = max(lines // (depth * lag + block), 1)
+        if 1 / depth + rise / slab < 1 / max(far, 1):
+            return depth, slab
+    return max(near, min(max(far, least), most)), _ALL_PLANES
 
 
 def _layout(call: Call) -> np.ndarray:

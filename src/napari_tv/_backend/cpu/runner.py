@@ -95,6 +95,6 @@ class CpuBackend(Backend):
         affordable = math.prod(calls[0].shape) * len(calls) * iterations // _HIRING_PIXELS
         threads = min(self.workers, 1 + self._crew.helpers + affordable)
         plan, task = Plan(calls, iterations, threads), compiled_task().address
-        self._crew.hire(min(threads, plan.sweep.bands) - 1)
+        self._crew.hire(min(threads, plan.sweep.seams) - 1)
         self._crew.run(task, plan.job, phases(plan.sweep))
         return plan

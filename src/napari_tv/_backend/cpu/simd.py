@@ -4,8 +4,9 @@ The loop is written on whole vectors of pixels rather than left to LLVM's vector
 gives up when a kernel has many arrays. Its body is written three times, once for each `Zone`,
 so that most pixels pay nothing for the border.
 
-The compiled function is `(layout, scalars, sums, start, stop)`. It covers `start <= y < stop`
-along `sweep_axis` and all of every other axis, and adds each row's totals to `sums[y]`.
+The compiled function is `(layout, scalars, sums, start, stop, top, bottom)`. It covers
+`start <= y < stop` along `sweep_axis`, in a volume the planes `top <= z < bottom` as far as they
+exist, and all of each row. It adds each row's totals to `sums[y]`.
 `layout` holds the grid's shape, then each array's address and strides in bytes.
 """
 
@@ -57,7 +58,7 @@ class Loop:
 
     def __init__(self, program: Program, builder: ir.IRBuilder, arguments: list[Register]) -> None:
         self.program, self.b = program, builder
-        layout, scalars, self.sums, self.start, self.stop = arguments
+        layout, scalars, self.sums, self.start, self.stop, self.top, self.bottom = arguments
         self.lanes = vector_bits() // int(program.precision.removeprefix("float"))
         self.stored = ir.VectorType(_REALS[program.dtype], self.lanes)
         self.real = ir.VectorType(_REALS[program.precision], self.lanes)
@@ -76,6 +77,9 @@ class Loop:
     def write(self) -> None:
         bounds = [(_INT(0), size) for size in self.shape]
         bounds[sweep_axis(self.program.ndim)] = (self.start, self.stop)
+        if self.program.ndim == 3:
+            within = self.b.icmp_signed("<", self.bottom, self.shape[0])
+            bounds[0] = (self.top, self.b.select(within, self.bottom, self.shape[0]))
         with contextlib.ExitStack() as loops:
             self.row = [loops.enter_context(self.count(*each, 1)) for each in bounds[:-1]]
             self.write_row(*bounds[-1])

@@ -8,13 +8,17 @@ follow a few rows behind it, while those are still in the cache:
     stage 1  #######::::          # done    : the current block of rows
     stage 2  ######::::
 
+In a deep volume even those few rows overflow the cache. It is then swept in slabs of planes, one
+after the other, and from stage to stage a slab moves up by as many planes as the stage lags.
+
 Threads take bands of rows. Near a border between bands a stage would need the other thread's
 results, so the bands narrow from stage to stage, and after a batch of stages the seams are filled:
 
-    stage 0  aaaaaaaaaabbbbbbbbbb
-    stage 1  aaaaaaaaa..bbbbbbbbb
-    stage 2  aaaaaaaa....bbbbbbbb
+    stage 0  aaaaaabbbbbbbbbbbbaaaaaa
+    stage 1  aaaaa..bbbbbbbbbb..aaaaa
+    stage 2  aaaa....bbbbbbbb....aaaa
 
+The outer bands are half as wide, so that there is a seam for each thread.
 Every pixel sees the same inputs as in the plain order, so the result is the same to the bit.
 """
 
@@ -36,12 +40,15 @@ class Sweep(NamedTuple):
     rows: int
     kernels: int
     stages: int
-    bands: int
+    seams: int
     batches: int
     block: int
     """The rows by which the front advances."""
     depth: int
     """The stages that follow one front."""
+    planes: int
+    slab: int
+    """The planes in one."""
     sums: int
 
 
@@ -54,6 +61,8 @@ class Step(NamedTuple):
     """How many rows it runs behind the last kernel of the iteration before."""
     trail: int
     """The same against the sweep's direction."""
+    rise: int
+    """The same as `lag`, in planes."""
 
 
 _HEAD, _STEP = len(Sweep._fields), len(Step._fields)
@@ -61,7 +70,7 @@ _HEAD, _STEP = len(Sweep._fields), len(Step._fields)
 
 def phases(sweep: Sweep) -> list[int]:
     """How many tasks may run at a time: each batch's bands, and then its seams."""
-    return [sweep.bands, sweep.bands - 1] * sweep.batches if sweep.bands > 1 else [1]
+    return [sweep.seams + 1, sweep.seams] * sweep.batches if sweep.seams else [1]
 
 
 @register_jitable  # type: ignore[untyped-decorator]
@@ -71,36 +80,53 @@ def _stage(job: Any, kernels: int, number: int) -> Step:
     at, last = _HEAD + _STEP * kernel, _HEAD + _STEP * (kernels - 1)
     scalars = job[at + 2] + iteration * job[at + 3]
     lag, trail = job[at + 4] + iteration * job[last + 4], job[at + 5] + iteration * job[last + 5]
-    return Step(job[at], job[at + 1], scalars, job[at + 3], lag, trail)
+    rise = job[at + 6] + iteration * job[last + 6]
+    return Step(job[at], job[at + 1], scalars, job[at + 3], lag, trail, rise)
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def _border(it: Sweep, seam: int) -> int:
+    return it.rows * (2 * seam + 1) // (2 * it.seams)
 
 
 @register_jitable  # type: ignore[untyped-decorator]
 def _rows(it: Sweep, piece: int, first: Step, stage: Step) -> tuple[int, int]:
     """Those of a band or, after the bands, of a seam, in a batch that begins with `first`."""
     before, after = stage.lag - first.lag, stage.trail - first.trail
-    if piece >= it.bands:
-        border = it.rows * (piece - it.bands + 1) // it.bands
+    if piece > it.seams:
+        border = _border(it, piece - it.seams - 1)
         return border - before, border + after
-    start = it.rows * piece // it.bands + after if piece else 0
-    return start, it.rows * (piece + 1) // it.bands - before if piece + 1 < it.bands else it.rows
+    start = _border(it, piece - 1) + after if piece else 0
+    return start, _border(it, piece) - before if piece < it.seams else it.rows
 
 
-def _task(job: Any, number: int) -> None:
-    it = Sweep(job[0], job[1], job[2], job[3], job[4], job[5], job[6], job[7])
-    batch, piece = divmod(number, 2 * it.bands - 1)
-    begin, end = it.stages * batch // it.batches, it.stages * (batch + 1) // it.batches
-    first, flushing = _stage(job, it.kernels, begin), swap_flushing(FLUSH)
-    for leader in range(begin, end, it.depth):
-        group = range(leader, min(leader + it.depth, end))
-        head, tail = _stage(job, it.kernels, leader), _stage(job, it.kernels, group.stop - 1)
-        top = _rows(it, piece, first, head)[0] + head.lag
-        for front in range(top, _rows(it, piece, first, tail)[1] + tail.lag, it.block):
-            for each in group:
+@register_jitable  # type: ignore[untyped-decorator]
+def _wavefront(job: Any, it: Sweep, piece: int, first: Step, leader: int, end: int) -> None:
+    """The stages from `leader` to `end`, on one band or seam."""
+    head, tail = _stage(job, it.kernels, leader), _stage(job, it.kernels, end - 1)
+    begins = _rows(it, piece, first, head)[0] + head.lag
+    ends = _rows(it, piece, first, tail)[1] + tail.lag
+    for slab in range(head.rise, it.planes + tail.rise, it.slab):
+        for front in range(begins, ends, it.block):
+            for each in range(leader, end):
                 stage = _stage(job, it.kernels, each)
                 start, stop = _rows(it, piece, first, stage)
                 start, stop = max(start, front - stage.lag), min(stop, front - stage.lag + it.block)
+                top, bottom = max(slab - stage.rise, 0), slab - stage.rise + it.slab
                 if start < stop:
-                    call(stage.function, (stage.layout, stage.scalars, it.sums, start, stop))
+                    where = start, stop, top, bottom
+                    call(stage.function, (stage.layout, stage.scalars, it.sums, *where))
+
+
+def _task(job: Any, number: int) -> None:
+    it = Sweep(job[0], job[1], job[2], job[3], job[4], job[5], job[6], job[7], job[8], job[9])
+    batch, piece = divmod(number, 2 * it.seams + 1)
+    begin, end = it.stages * batch // it.batches, it.stages * (batch + 1) // it.batches
+    first, flushing = _stage(job, it.kernels, begin), swap_flushing(FLUSH)
+    fronts = -((begin - end) // it.depth)  # of even depth
+    for k in range(fronts):
+        leader, last = (end - begin) * k // fronts, (end - begin) * (k + 1) // fronts
+        _wavefront(job, it, piece, first, begin + leader, begin + last)
     swap_flushing(flushing)
 
 

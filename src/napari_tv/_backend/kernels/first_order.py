@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from ..tracing import Array, Pixel
-from ..values import Value, add_up, stack, where
+from ..values import Value, add_up, maximum, stack, where
 from .operators import dot, norm, project
 from .regularisers import Regulariser
 
@@ -47,7 +47,8 @@ class Huber(Regulariser):
         return self.weight * where(s < epsilon, s * s * (0.5 / epsilon), s - epsilon / 2)
 
     def dual_prox(self, p: Value, sigma: Value) -> Value:
-        return project(p * (self.weight / (self.weight + sigma * self.epsilon)), self.weight)
+        """Shrink by `w / (w + σε)` and project, with one division for both."""
+        return p * (self.weight / maximum(norm(p), self.weight + sigma * self.epsilon))
 
     def conjugate(self, p: Value) -> Value:
         return dot(p, p) * (0.5 / self.curvature)

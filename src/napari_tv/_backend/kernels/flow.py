@@ -142,7 +142,8 @@ def descend_flow(
     m = _matrix(x, tensor)
     slope, square = _residual(m, flow[x] - start[x])
     softness = 0.5 if smoothing is None else sqrt(square + smoothing**2)
-    system = [[m[i][j] + softness / tau if i == j else m[i][j] for j in x.axes] for i in x.axes]
+    damping = softness * (1 / tau)
+    system = [[m[i][j] + damping if i == j else m[i][j] for j in x.axes] for i in x.axes]
     step = stack(_solve(system, list(softness * regulariser.push(p, x) - stack(slope))))
     flow[x] = flow[x] + step
     flow_ahead[x] = flow[x] + step

@@ -32,6 +32,9 @@ class Regulariser:
     margin: ClassVar[int] = 0
     """By how many pixels the grid must extend past the end of each of the image's axes."""
 
+    filtered: ClassVar[bool] = False
+    """Whether its iterations take cosine transforms, beside the kernels."""
+
     overshoot: ClassVar[int] = 4
     """By how many units in the last place `dual_prox` may miss the set that it projects on."""
 

@@ -164,6 +164,7 @@ class InfimalConvolution(TwoOrders):
     """`u` is the sum of a piecewise constant part and a smooth one, `v`: `A = ∇`, `B = bends`."""
 
     a, b = 1.0, 3.0
+    filtered = True
 
     @classmethod
     def duals(cls, ndim: int) -> int:

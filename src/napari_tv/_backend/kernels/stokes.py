@@ -27,6 +27,8 @@ class GradientTv(Regulariser):
 
     ndim: int
 
+    filtered = True
+
     @classmethod
     def duals(cls, ndim: int) -> int:
         return ndim**2
