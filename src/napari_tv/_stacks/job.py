@@ -12,6 +12,7 @@ import numpy as np
 from .. import _checks
 from .._backend.base import Backend
 from .._backend.choice import BACKENDS, open_backend
+from .._backend.recycling import recycling
 from .._solvers.monitor import Monitor
 from .memory import require_memory
 from .stack import Stack
@@ -59,4 +60,5 @@ def open_job(
         require_memory(bytes_needed(stack, on_host, results), stack.shape)
         stack.require_data()
         monitor.parts = math.prod(stack.frames_shape)
-        yield Job(chosen, monitor, dtype, stack.dtype)
+        with recycling() if monitor.parts > 1 else contextlib.nullcontext():
+            yield Job(chosen, monitor, dtype, stack.dtype)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._backend.recycling import take_bytes
 from .stack import Index, Stack
 
 
@@ -60,7 +62,10 @@ class Output:
         """Made on first use, when a lone frame's solver has already given its memory back."""
         sizes = zip(self._stack.axes, self._stack.shape, strict=True)
         shape = [self._samples + self._alpha if letter == "S" else n for letter, n in sizes]
-        return np.empty((*self._entries, *shape), self._dtype)
+        whole, dtype = (*self._entries, *shape), np.dtype(self._dtype)
+        if math.prod(self._stack.frames_shape) > 1 or self._entries:
+            return np.empty(whole, dtype)
+        return take_bytes(math.prod(whole) * dtype.itemsize).view(dtype).reshape(whole)
 
     @property
     def _arranged(self) -> np.ndarray:

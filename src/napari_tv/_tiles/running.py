@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._backend.choice import usable_cores
+from .._backend.recycling import recycle_on_this_thread
 from .._solvers.report import Report
 
 _POLL_SECONDS = 0.1
@@ -58,7 +59,8 @@ class Runner:
             self.progress(len(state["finished"]) / (len(state["finished"]) + left))
 
         # A pool of our own, so that no task is still writing once this has returned or failed.
-        with ThreadPoolExecutor(self.threads or usable_cores()) as pool:
+        threads = self.threads or usable_cores()
+        with ThreadPoolExecutor(threads, initializer=recycle_on_this_thread) as pool:
             callbacks = [(None, None, None, tell, None)]
             return tuple(compute(*lazy, scheduler="threads", pool=pool, callbacks=callbacks))
 

@@ -20,7 +20,7 @@ from .layout import Layout
 from .recipe import Arguments, Function, Recipe
 from .running import PendingReport
 
-TILE_BYTES = 480_000_000
+TILE_BYTES = 530_000_000
 _PLANE_PIXELS = 2200**2  # a larger one gains nothing, and keeps a viewer waiting
 
 

@@ -11,10 +11,10 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 
+from ..recycling import take_bytes
 from .simd import sweep_axis
 
 _LINE = 64  # bytes, as are all sizes here
@@ -25,14 +25,11 @@ _arrays = itertools.count()
 
 
 def allocate(
-    entries: tuple[int, ...],
-    shape: tuple[int, ...],
-    dtype: np.dtype,
-    make: Callable[[int, type], np.ndarray],
+    entries: tuple[int, ...], shape: tuple[int, ...], dtype: np.dtype, zeroed: bool
 ) -> np.ndarray:
-    """An array of shape `(*entries, *shape)` on memory from `make`: `np.empty` or `np.zeros`."""
+    """An array of shape `(*entries, *shape)`."""
     strides, size = _arranged(entries, shape, dtype.itemsize)
-    memory = make(size + _PAGE, np.uint8)
+    memory = take_bytes(size + _PAGE, zeroed=zeroed)
     start = (13 * _LINE * next(_arrays) - memory.ctypes.data) % _PAGE
     return np.ndarray((*entries, *shape), dtype, memory.data, start, strides)
 

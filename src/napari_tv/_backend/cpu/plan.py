@@ -19,7 +19,7 @@ from .wavefront import Step, Sweep
 
 _BLOCK_PIXELS = 4096  # enough for one call to hide its overhead
 _CACHE_BYTES = 400_000  # what a wavefront should stay within: a core's second-level cache
-_SHARED_BYTES = 6_000_000  # its part of the next cache, if that holds too few iterations
+_SHARED_BYTES = 8_000_000  # its part of the next cache, if that holds too few iterations
 _DEPTHS = 4, 16  # the least and the most iterations of such a wavefront
 _THREAD_PIXELS = 16_000  # pixels times stages that are worth handing to a thread
 _ROWS_A_STAGE = 32  # threads must meet after about one stage for each so many rows
@@ -110,7 +110,7 @@ def _fitting(
     row_bytes = sum({id(a): a.nbytes for c in calls for a in c.arrays}.values()) // rows
     lag, rise, (least, most) = max(apart.lags[-1], 1), apart.rises[-1], _DEPTHS
     near, far = ((n // row_bytes - block) // lag for n in (_CACHE_BYTES, _SHARED_BYTES))
-    if rise and far < min(iterations, most):
+    if rise and far < min(iterations, least):  # slabs are short streams, which are slower to read
         lines = _SHARED_BYTES * calls[0].shape[0] // row_bytes
         depth = max(min(math.isqrt(lines // (lag * rise)), iterations, most), 1)
         slab = max(lines // (depth * lag + block), 1)

@@ -33,7 +33,7 @@ class CpuBackend(Backend):
         self._crew.dismiss()
 
     def upload(self, array: np.ndarray, grid: Grid, dtype: DTypeLike) -> np.ndarray:
-        copy = allocate(array.shape[: -len(grid.shape)], grid.shape, np.dtype(dtype), np.empty)
+        copy = allocate(array.shape[: -len(grid.shape)], grid.shape, np.dtype(dtype), zeroed=False)
         pieces = min(self.workers, array.size // _COPY_PIXELS)
         if pieces < 2:
             np.copyto(copy, array)
@@ -50,7 +50,7 @@ class CpuBackend(Backend):
         return self.upload(array, grid, array.dtype)
 
     def zeros(self, entries: tuple[int, ...], grid: Grid, dtype: DTypeLike) -> np.ndarray:
-        return allocate(entries, grid.shape, np.dtype(dtype), np.zeros)
+        return allocate(entries, grid.shape, np.dtype(dtype), zeroed=True)
 
     def cosine_filter(self, array: np.ndarray, gains: np.ndarray) -> np.ndarray:
         from scipy import fft
