@@ -54,7 +54,7 @@ def test_a_framelet_step_is_scipys_filter_bank(cpu):
         np.empty((16, 1, 9, 11)),
         frames.Framelet(0.0, *np.empty((2, 1, 9, 11))),
     )
-    shrink = frames.shrink(grid, p, u, frame, frames.Soft(0.4, 0.4), None)
+    shrink = frames.shrink_bands(grid, p, u, frame, frames.Soft(0.4, 0.4), None)
     cpu.run([*frame.before_apply(grid, u), shrink, *frame.before_push(grid, p)])
     cpu.run([frames.synthesise_holes(grid, u, p, None, frame)])
     np.testing.assert_allclose(u.ravel(), expected, atol=1e-12)
