@@ -7,6 +7,7 @@ import pytest
 from support.images import noisy
 
 import napari_tv as tv
+from napari_tv._models.choices import choices_of
 
 TASKS = {
     "segment": tv.segment,
@@ -41,6 +42,14 @@ def main(result):
 def test_parameters_reproduce_and_threads_do_not_matter(task):
     first = task(F, workers=1)
     np.testing.assert_array_equal(main(task(F, workers=3, **first.parameters)), main(first))
+
+
+def test_choices_can_be_asked_for_without_a_solve(task):
+    asking, solving = [], []
+    chosen = choices_of(lambda: task(F, progress=lambda done, gap: asking.append(done)))
+    assert chosen == task(F, progress=lambda done, gap: solving.append(done)).parameters
+    assert solving[-1] == 1
+    assert not any(asking)
 
 
 def test_other_arrays_give_the_same_and_are_left_unchanged(task):
