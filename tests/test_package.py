@@ -33,6 +33,7 @@ LAYERS = [
     "_solvers",
     "_backend",
     "_checks",
+    "_once",
 ]
 
 

@@ -1,11 +1,15 @@
 """Stopping, progress and reports."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from support.images import noisy
 from support.oracle import Denoising
 
 import napari_tv as tv
+from napari_tv._solvers.iterate import Iterate, Measure
 
 F = noisy((20, 24))
 
@@ -90,3 +94,18 @@ def test_a_solve_that_rounding_has_stalled_gives_up_early_and_says_why():
     with pytest.warns(tv.ConvergenceWarning, match="Pass float64"):
         assert tv.denoise(f.astype(np.float32), 8, model="hessian").report.iterations < 5000
     assert tv.denoise(f, 8, model="hessian").report.converged
+
+
+def test_two_threads_can_measure_their_solves_at_once():
+    meeting = threading.Barrier(2, timeout=20)
+
+    class Meeting(Iterate):
+        work, provable = 1, True
+
+        def evaluate(self):
+            return Measure(meeting.wait())
+
+    states = [Meeting(), Meeting()]
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(pool.map(lambda state: state.measure.energy, states)) == [0, 1]
+    assert all(state.measured for state in states)

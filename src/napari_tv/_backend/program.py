@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+from .._once import once
 
 
 class Place(NamedTuple):
@@ -60,7 +61,7 @@ class Program:
         """The details of all leaves of one kind."""
         return (each.detail for each in self.instructions if each.op == op)
 
-    @functools.cached_property
+    @once
     def reach(self) -> tuple[tuple[int, int], ...]:
         """For each axis, how many pixels back and how many forward the kernel looks."""
         offsets = [place.offset for place in self.details("load")] + list(self.details("inside"))

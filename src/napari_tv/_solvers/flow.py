@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -11,6 +10,7 @@ from .._backend.kernels import flow as kernels
 from .._backend.kernels.primal_dual import ascend
 from .._backend.kernels.regularisers import Regulariser
 from .._backend.tracing import Array, Call, Grid
+from .._once import once
 from .iterate import Iterate, Measure, Steps
 
 _STEP = 1.0  # pixels of flow for each unit of the dual field, at a weight of up to 1
@@ -38,7 +38,7 @@ class Linearised(Iterate):
     def work(self) -> int:
         return 2 * math.prod(self.p.shape)
 
-    @functools.cached_property
+    @once
     def _totals(self) -> list[float]:
         arrays = self.flow, self.flow_ahead, self.start, self.tensor
         robust = self.smoothing is not None

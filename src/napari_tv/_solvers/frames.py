@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ from .._backend.base import Backend
 from .._backend.kernels import frames as kernels
 from .._backend.kernels.regularisers import Regulariser
 from .._backend.tracing import Array, Call, Grid
+from .._once import once
 from .iterate import Iterate, Measure, Steps
 
 _CHANGE = 0.05  # the default `tol` of 1e-3 stops at a relative change of 5e-5
@@ -35,7 +35,7 @@ class Filling(Iterate):
     def work(self) -> int:
         return 3 * math.prod(self.p.shape)
 
-    @functools.cached_property
+    @once
     def _totals(self) -> list[float]:
         self.backend.run(self.frame.before_apply(self.grid, self.u))
         arguments = self.u, self.p, self.f, self.frame, self.shrinkage

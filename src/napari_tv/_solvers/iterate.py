@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, TypeAlias, TypeVar
+
+from .._once import once
 
 
 class Measure(NamedTuple):
@@ -68,7 +69,7 @@ class Iterate(ABC):
         vars(state)["measure"] = self.measure
         return state
 
-    @functools.cached_property
+    @once
     def measure(self) -> Measure:
         return self.evaluate()
 

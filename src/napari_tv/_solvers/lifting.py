@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import numpy as np
 from .._backend.base import Backend
 from .._backend.kernels import lifting as kernels
 from .._backend.tracing import Array, Call, Grid
+from .._once import once
 from .iterate import Iterate, Measure, Steps
 
 _VOLUME_STEP = 0.5  # these two balance the primal steps against the dual ones
@@ -53,7 +53,7 @@ class Lifted:
         multipliers = self.zeros(self.size // 2, 2)
         return Volume(self, self.upload(v), self.dual(), multipliers)
 
-    @functools.cached_property
+    @once
     def scratch(self) -> tuple[Array, ...]:
         return self.zeros(2), self.zeros(2), self.zeros(), self.zeros()
 

@@ -6,7 +6,6 @@ no gap, and the result need not be the global minimum.
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from .._backend.kernels import mumford_shah as kernels
 from .._backend.kernels.data_terms import DataTerm
 from .._backend.kernels.operators import gradient_bound
 from .._backend.tracing import Array, Grid, Schedule
+from .._once import once
 from .iterate import Iterate, Measure, Steps
 
 _CHANGE = 0.05  # of the range: the default `tol` of 1e-3 stops at a mean change of 5e-5
@@ -49,7 +49,7 @@ class Cartoon(Iterate):
     def work(self) -> int:
         return len(self.grid.shape) * math.prod(self.u.shape)
 
-    @functools.cached_property
+    @once
     def _totals(self) -> list[float]:
         alpha = self.alpha if self.alpha < math.inf else 0.0
         arguments = self.u, self.u_ahead, self.f, self.data, self.nu, self.edge, alpha

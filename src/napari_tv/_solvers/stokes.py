@@ -5,13 +5,13 @@ The field is held as its potential `φ`, so that it has no curl whatever the ite
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 from .._backend.kernels import stokes
 from .._backend.kernels.operators import gradient_bound, invert, wave_numbers
 from .._backend.kernels.primal_dual import ascend
 from .._backend.tracing import Array
+from .._once import once
 from .iterate import Steps
 from .primal_dual import zhu_chan_steps
 from .problem import Problem, State
@@ -21,7 +21,7 @@ from .problem import Problem, State
 class FieldProblem(Problem):
     """`min ½ Σ |∇φ − ∇f|² + Σ R(Kφ)`, with `φ` in the place of `u`."""
 
-    @functools.cached_property
+    @once
     def _work(self) -> tuple[Array, Array]:
         gains = invert(sum(wave_numbers(self.grid)))
         return self.zeros(self.f.shape[0]), self.backend.upload(gains, self.grid, self.f.dtype)

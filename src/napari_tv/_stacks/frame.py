@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._backend.tracing import Grid
+from .._once import once
 
 _COMFORTABLE = 20  # a range within 2 ** ±this is solved as it is
 _WEIGHT_LIMIT = 1e18  # in working units; float32 must hold its square and its inverse's
@@ -89,7 +89,7 @@ class Frame:
             return not self.low < self.high
         return all(self.holding(sample[None]).flat for sample in self.values)
 
-    @functools.cached_property
+    @once
     def units(self) -> Units:
         return Units.suited_to(self.low, self.high)
 

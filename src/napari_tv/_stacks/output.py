@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._backend.recycling import take_bytes
+from .._once import once
 from .stack import Index, Stack
 
 
@@ -57,7 +57,7 @@ class Output:
             array = array.squeeze(len(self._entries) + stack.axes.index("S"))
         return array
 
-    @functools.cached_property
+    @once
     def _array(self) -> np.ndarray:
         """Made on first use, when a lone frame's solver has already given its memory back."""
         sizes = zip(self._stack.axes, self._stack.shape, strict=True)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from .._once import once
 from .arrays import inspect_array, like, result_dtype, to_numpy
 from .axes import SPACE, parse_axes, parse_spacing
 from .frame import Frame
@@ -133,7 +133,7 @@ class Stack:
             return True
         return all(frame.complete or frame.flat for frame in self.frames(channel))
 
-    @functools.cached_property
+    @once
     def arranged(self) -> np.ndarray:
         return self.arrange(to_numpy(self._source))
 

@@ -8,12 +8,18 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import os
 import threading
 from collections.abc import Iterator
 from typing import Any
 
 _lock, _limit = threading.Lock(), contextlib.ExitStack()
 _users = 0
+
+if hasattr(os, "register_at_fork"):  # or a child could inherit the lock without its holder
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 @contextlib.contextmanager

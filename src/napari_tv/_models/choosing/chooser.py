@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._once import once
 from ..._stacks.frame import Frame
 from ..._stacks.job import Job
 from ..._stacks.sampling import sample
@@ -52,11 +53,11 @@ class Chooser:
             return first.weighted(search.root(lambda w: excess(self._trial(first, w)), guess))
         return self._least_risk(candidates)
 
-    @functools.cached_property
+    @once
     def _crops(self) -> list[Frame]:
         return sample(self._stack, self._channel)
 
-    @functools.cached_property
+    @once
     def _profile(self) -> NoiseProfile:
         return measure_noise(self._crops)
 

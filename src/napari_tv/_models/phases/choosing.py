@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 
 import numpy as np
 
+from ..._once import once
 from ..._stacks.frame import Frame
 from ..._stacks.job import Job
 from ..._stacks.sampling import sample
@@ -79,19 +79,19 @@ class PhaseChooser:
                 break
         return means
 
-    @functools.cached_property
+    @once
     def _few(self) -> list[Frame]:
         return sample(self._stack, self._channel, _NOISE_PIXELS)
 
-    @functools.cached_property
+    @once
     def _crops(self) -> list[Frame]:
         return sample(self._stack, self._channel, _PIXELS)
 
-    @functools.cached_property
+    @once
     def _noise(self) -> NoiseProfile:
         return measure_noise(self._few)
 
-    @functools.cached_property
+    @once
     def _points(self) -> tuple[float, float, np.ndarray]:
         """An origin, a unit, and in those some denoised pixels."""
         stack, noise = self._stack, self._noise
