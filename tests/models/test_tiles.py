@@ -1,6 +1,7 @@
 """Lazy and oversized data is solved in tiles that match the whole."""
 
 import functools
+import threading
 import time
 
 import dask
@@ -14,6 +15,7 @@ from skimage import data
 from support.images import noisy, rms, texture
 
 import napari_tv as tv
+from napari_tv._tiles.running import Runner
 
 RNG = np.random.default_rng(0)
 CLEAN = data.camera()[::2, ::2] / 255
@@ -176,6 +178,21 @@ def test_bad_arguments_are_refused_before_anything_is_computed():
         tv.denoise(da.from_array(F), model="tvv")
     with pytest.raises(ValueError, match="mask has the shape"):
         tv.inpaint(da.from_array(F), HOLES[1:])
+
+
+def test_an_interrupted_run_ends_the_tiles_that_are_being_solved():
+    def interrupt(done):
+        if done:
+            raise KeyboardInterrupt
+
+    def brief():
+        time.sleep(0.3)
+
+    endless = tv.denoise(da.from_array(F[:16, :16]), 0.1, tol=0, max_iter=10**12).image
+    before = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        Runner(interrupt, threads=2)(endless, dask.delayed(brief)())
+    assert set(threading.enumerate()) <= before
 
 
 def test_a_tile_that_falls_short_warns():

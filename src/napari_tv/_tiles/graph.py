@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
+from .._solvers.monitor import Progress
 from .._solvers.report import ConvergenceWarning
 from .inputs import Input
 from .layout import Layout, Place
 from .recipe import Arguments, Function, Recipe
+from .running import leave_if_abandoned
 
 OUTCOMES = "outcomes"
 """The name of an array with each tile's iterations, and whether it converged."""
@@ -38,7 +40,8 @@ class TileSolver:
     inputs: tuple[str, ...]
     forms: dict[str, Form]
     factors: list[int]
-    lazy: bool
+    progress: Progress | None
+    """That of a call which computes its tiles itself, and warns once if some fall short."""
 
     def __call__(self, place: Place, *blocks: np.ndarray) -> dict[str, np.ndarray]:
         axes, first = self.layout.axes, blocks[0]
@@ -47,11 +50,12 @@ class TileSolver:
             arrays, outcome = self._without_data(first.shape), (0, True)
         else:
             solve = inspect.unwrap(self.function)  # only the public name can be pickled
+            own = dict(zip(self.inputs, blocks, strict=True))
             with _checks.quietly():  # the samples have given any warning once
-                result = solve(**arguments | dict(zip(self.inputs, blocks, strict=True)))
+                result = solve(**arguments | own | {"progress": self._heed})
             arrays = {name: getattr(result, name) for name in self.forms}
             outcome = result.report.iterations, result.report.converged
-        if self.lazy and arguments["tol"] and not outcome[1]:
+        if self.progress is None and arguments["tol"] and not outcome[1]:
             warn_of_shortfall()
         kept: list[Any] = [
             slice(each.start * k, each.stop * k)
@@ -62,6 +66,11 @@ class TileSolver:
             for name, form in self.forms.items()
         }
         return cores | {OUTCOMES: np.array([outcome])}
+
+    def _heed(self, done: float, gap: float | None) -> None:
+        leave_if_abandoned()
+        if self.progress is not None:
+            self.progress(done, gap)
 
     def _without_data(self, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
         arrays = {}

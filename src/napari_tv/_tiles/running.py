@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +18,13 @@ from .._backend.recycling import recycle_on_this_thread
 from .._solvers.report import Report
 
 _POLL_SECONDS = 0.1
+_ENDED: ContextVar[threading.Event | None] = ContextVar("the run has ended", default=None)
+
+
+def leave_if_abandoned() -> None:
+    """For a long task, whose `Runner` may have been interrupted or may have failed."""
+    if (ended := _ENDED.get()) is not None and ended.is_set():
+        raise CancelledError
 
 
 @dataclass(frozen=True)
@@ -58,11 +67,17 @@ class Runner:
             left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
             self.progress(len(state["finished"]) / (len(state["finished"]) + left))
 
+        def enlist() -> None:
+            recycle_on_this_thread()
+            _ENDED.set(ended)
+
+        ended, callbacks = threading.Event(), [(None, None, None, tell, None)]
         # A pool of our own, so that no task is still writing once this has returned or failed.
-        threads = self.threads or usable_cores()
-        with ThreadPoolExecutor(threads, initializer=recycle_on_this_thread) as pool:
-            callbacks = [(None, None, None, tell, None)]
-            return tuple(compute(*lazy, scheduler="threads", pool=pool, callbacks=callbacks))
+        with ThreadPoolExecutor(self.threads or usable_cores(), initializer=enlist) as pool:
+            try:
+                return tuple(compute(*lazy, scheduler="threads", pool=pool, callbacks=callbacks))
+            finally:
+                ended.set()
 
     def _on_cluster(self, lazy: tuple[Any, ...]) -> tuple[Any, ...]:
         from distributed import futures_of

@@ -62,7 +62,7 @@ def tiled(
         **arguments | samples | {"axes": axes, "tol": 0, "max_iter": 0, "progress": choosing}
     )
 
-    shared = arguments | trial.parameters | {"axes": stack.axes, "progress": progress}
+    shared = arguments | trial.parameters | {"axes": stack.axes, "progress": None}
     shared |= {"workers": arguments["workers"] or 1}  # dask already runs a tile on each core
     varying = {name: value for name, value in trial.parameters.items() if isinstance(value, tuple)}
     each = [
@@ -90,7 +90,7 @@ def tiled(
         tuple(inputs),
         {name: _form(name, getattr(trial, name), axes, stack) for name in recipe.results},
         [factors.get(letter, 1) for letter in stack.axes],
-        lazy=progress is None,
+        progress,
     )
     arrays = lazy_results(solver, list(inputs.values()))
     seconds = time.perf_counter() - started
