@@ -148,3 +148,12 @@ def test_warnings():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         tv.deconvolve(recorded((9, 9)), **{"psf": SKEW} | options)
+
+
+@pytest.mark.parametrize("solver", ["pdhg", "split-bregman"])
+def test_a_background_above_all_data_gives_zero_and_says_so(solver):
+    f = np.random.default_rng(0).poisson(np.repeat([20, 60], 12), (20, 24))
+    with pytest.warns(UserWarning, match="background=300 is above all the data"):
+        result = tv.deconvolve(f, np.ones((3, 3)), background=300, solver=solver, max_iter=2000)
+    assert result.image.max() < 0.01 * f.max()
+    assert result.report.energy == pytest.approx(np.sum(300 - f + f * np.log(f / 300)), rel=1e-3)

@@ -90,11 +90,13 @@ class Posing:
         flat = State(problem, self.upload(u), self.upload(p))
         return flat if flat.distance <= self.job.monitor.tol else None
 
-    def data_term(self) -> data_terms.DataTerm:
+    def data_term(self, floor: float = -math.inf) -> data_terms.DataTerm:
+        """Its gap needs a range that holds the result, which a `floor` may lift above the data."""
+
         def level(intensity: float) -> float:  # rounded as the data is, to stay a bound on it
             return float(self.job.work_dtype.type(self.units.level(intensity)))
 
-        low, high = level(self.frame.low), level(self.frame.high)
+        low, high = level(self.frame.low), level(max(self.frame.high, floor))
         if not self.energy.spec.regulariser.keeps_range:  # then a guess at the result's range
             low, high = low - (high - low) / 4, high + (high - low) / 4
         term: data_terms.DataTerm = data_terms.Gaussian()

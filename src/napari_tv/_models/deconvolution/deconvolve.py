@@ -123,6 +123,8 @@ def deconvolve(
                 asked = chosen_weight(crops, psfs[c], energies[c]) if crops else 0.0
             if ground is None:
                 ground = max(_darkest(stack, c), 0 if noise == "poisson" else -math.inf)
+            elif nonnegative and ground > 0 and all(f.high < ground for f in stack.frames(c)):
+                _checks.warn(f"background={ground:g} is above all the data, so the result is zero")
             energies[c] = with_epsilon(energies[c], stack, c).weighted(asked)
             solvers.append(Deconvolver(psfs[c], ground, nonnegative, boundary, solver))
         options["background"] = collapse(each.background for each in solvers)

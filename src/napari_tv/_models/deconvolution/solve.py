@@ -62,7 +62,7 @@ class Deconvolver:
         problem = Deblurring(
             blur,
             f,
-            posing.data_term(),
+            posing.data_term(self.background if self.nonnegative else -math.inf),
             posing.regulariser(f),
             floor,
             zero,
