@@ -55,7 +55,8 @@ def test_every_public_function_is_a_command_with_an_example(cli):
 
 @pytest.mark.parametrize("command", CASES)
 def test_a_command_gives_what_its_function_gives(cli, files, command):
-    cli(f"{command} -o out.tif")
+    cli(f"{command} -o out.tif --report r.json")
+    assert json.loads(Path("r.json").read_text())["files"][0]["status"] == "done"
     np.testing.assert_array_equal(tifffile.imread("out.tif"), CASES[command](), strict=True)
 
 
@@ -75,6 +76,9 @@ def test_several_results_a_table_and_a_report(cli, files):
 
 def test_noise_is_printed(cli, files):
     assert f"sigma {round(tv.estimate_noise(F).sigma, 4)}" in cli("estimate-noise f.tif")[0]
+    cli("estimate-noise f.tif -o n.json")
+    (entry,) = json.loads(Path("n.json").read_text())["files"]
+    assert entry["noise"]["sigma"] == tv.estimate_noise(F).sigma
 
 
 def test_a_batch_goes_on_past_a_bad_file_and_keeps_subfolders_apart(cli):

@@ -41,6 +41,7 @@ def main(result):
 
 def test_parameters_reproduce_and_threads_do_not_matter(task):
     first = task(F, workers=1)
+    assert first.report.converged is True
     np.testing.assert_array_equal(main(task(F, workers=3, **first.parameters)), main(first))
 
 

@@ -113,7 +113,7 @@ def test_masks_nan_and_masked_arrays_agree_and_one_mask_serves_all_frames():
     ("options", "message"),
     [
         ({"mask": np.ones((4, 4))}, "mask has the shape"),
-        ({"mask": np.ones((5, 6, 7))}, "no data"),
+        ({"mask": np.ones((5, 6, 7))}, "mask leaves no data"),
         ({"mask": np.indices((5, 6, 7))[0] == 2, "axes": "TYX"}, "no data at T=2"),
         ({"model": "eed"}, "works in 2-D"),
         ({"model": "nearest"}, "'framelet'"),

@@ -61,8 +61,11 @@ def add_task(app: typer.Typer, task: str, function: Any) -> None:
             option(key, str | None, None, text, metavar="VALUE") for key, text in _OPTICS.items()
         ]
         parameters.append(option("prepare", bool, False, "Clean up and centre a measured PSF."))
+    only = () if results else ("--output", "-o")  # without images, the report is the output
     parameters += [
-        option("report", Path | None, None, "Write what was done to this JSON file.", **files),
+        option(
+            "report", Path | None, None, "Write what was done to this JSON file.", *only, **files
+        ),
         option("overwrite", bool, False, "Replace files that exist.", **files),
         option("quiet", bool, False, "Tell only of failures and warnings.", "-q", **files),
     ]

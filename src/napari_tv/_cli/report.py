@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._files.atomic import whole_or_nothing
 
 RECORD_VERSION = 1
@@ -46,6 +48,8 @@ def _with_earlier(entries: list[dict[str, Any]], report: Path) -> list[dict[str,
 
 def plain(value: Any) -> Any:
     """For strict JSON, which has no NaN and no infinity."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, dict):
         return {name: plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple):

@@ -100,7 +100,7 @@ class Monitor:
         gap = max(gaps) if len(gaps) == len(finals) else None
         if gap is not None and len(finals) > 1 and 0 < energy < math.inf:
             gap = math.fsum(f.energy * g for f, g in zip(finals, gaps, strict=True)) / energy
-        converged = self._worst[0] <= self.tol
+        converged = bool(self._worst[0] <= self.tol)
         if warn and not converged and self.tol > 0 and not self.stopped:
             _checks.warn(self._shortfall(*self._worst), ConvergenceWarning)
         self._told = -math.inf

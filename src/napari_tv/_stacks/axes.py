@@ -49,6 +49,6 @@ def parse_spacing(spacing: Iterable[float] | None, axes: str) -> dict[str, float
     except TypeError:
         raise TypeError(f"spacing must have {wanted}, not be {spacing!r}") from None
     if len(given) != len(letters):
-        raise ValueError(f"spacing={spacing!r} must have {wanted}")
+        raise ValueError(f"spacing={spacing!r} must have {wanted}, as axes is {axes!r}")
     sizes = [_checks.positive("spacing", size) for size in given]
     return {letter: size / min(sizes) for letter, size in zip(letters, sizes, strict=True)}

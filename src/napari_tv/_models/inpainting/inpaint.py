@@ -96,7 +96,9 @@ def inpaint(
     energies = read_energies(stack, model, "gaussian", weight2=weight2, epsilon=epsilon)
     spans = stack.per_channel("data_range", data_range, _checks.positive)
     if mask is not None:
-        stack = stack.without(_read_mask(mask))
+        stack = stack.without(marks := _read_mask(mask))
+        if marks.all():
+            raise ValueError("mask leaves no data: it must be False or 0 at the known pixels")
     output = Output(stack)
     with open_job(stack, monitor, backend, workers, footprints.inpainting(model, ndim)) as job:
         _require_some_data(stack)
