@@ -58,6 +58,26 @@ def test_other_channels_move_with_the_registered_one_on_to_an_image():
     np.testing.assert_allclose(result.image[0, 0], tv.warp(marker[0], result.flow[0]))
 
 
+@pytest.mark.parametrize("reference", [0, 2])
+def test_drift_alone_is_removed_while_a_cell_wanders(reference):
+    movie, cell = DRIFT.copy(), texture((18, 18))[::-1] + 2 * SCENE.std()
+    for t, frame in enumerate(movie):
+        frame[4 + 7 * t : 22 + 7 * t, 30:48] = cell
+    movie[4] = 0
+    result = tv.stabilize(movie, reference=reference, model="drift")
+    assert not np.ptp(result.flow, axis=(2, 3)).any()
+    expected = np.outer(np.arange(6) - reference, [1, -8])
+    expected[4] = 0
+    np.testing.assert_allclose(result.flow[:, :, 0, 0], expected, atol=0.15)
+    np.testing.assert_allclose(result.image[5], tv.warp(movie[5], result.flow[5]))
+
+
+def test_tearing_a_frame_warns():
+    parted = np.hstack([SCENE[:, 5:75], SCENE[:, 65:135]])
+    with pytest.warns(UserWarning, match="torn or folded.*model='drift'"):
+        tv.stabilize([SCENE, parted])
+
+
 def test_a_blank_frame_is_left_alone_and_does_not_lose_the_drift():
     movie = DRIFT.copy()
     movie[3] = 0

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,8 +22,12 @@ from ..._tiles.dispatch import never_in_tiles
 from .. import footprints
 from ..choices import announce
 from .flow import components
-from .tracker import SMOOTH_MODELS, Tracker
+from .tracker import SMOOTH_MODELS, Tracker, View
 from .warping import displaced
+
+STABILIZING_MODELS = (*SMOOTH_MODELS, "drift")
+
+_TORN = 0.01  # the share of a frame, beyond which the user is warned
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +70,11 @@ def stabilize(
         The index of a frame, 0 by default; or an image of a frame's shape.
     channel
         The entry of the `C` axis that is registered. The others move with it.
-    model, axes, spacing, tol, max_iter, backend, workers, progress
-        As for `optical_flow`, but for the model `"normal"`.
+    model
+        `"tv-l1"` and `"horn-schunck"` deform each frame to match the reference. `"drift"` only
+        shifts it, by the sum of the median motions from frame to frame, so cells may wander.
+    axes, spacing, tol, max_iter, backend, workers, progress
+        As for `optical_flow`.
 
     Returns
     -------
@@ -83,7 +91,7 @@ def stabilize(
     """
     monitor, frames = Monitor(tol, max_iter, progress), Movie(movie, axes, spacing)
     first, count = frames.first, len(frames)
-    _checks.choice("model", model, SMOOTH_MODELS)
+    _checks.choice("model", model, STABILIZING_MODELS)
     weight = None if weight is None else _checks.not_negative("weight", weight)
     channel = _index("channel", channel, first.channels)
     parameters: dict[str, Any] = {"model": model, "channel": channel}
@@ -103,23 +111,64 @@ def stabilize(
     with open_job(first, monitor, backend, workers, work, results) as job:
         places = list(np.ndindex(first.frames_shape[1:]))
         monitor.parts = len(places) * count
-        tracker = Tracker.of(model, target, channel, job, weight)
+        rigid, torn = model == "drift", 0.0
+        tracker = Tracker.of("tv-l1" if rigid else model, target, channel, job, weight)
         parameters = announce(parameters | {"weight": tracker.weight})
+
+        def view(place: tuple[int, ...], t: int) -> View:
+            return tracker.view(frames[t].frame((channel, *place)))
+
         for place in places:
             fixed = tracker.view(target.frame((channel, *place)))
-            shifts: dict[int, np.ndarray] = {}
-            for t in [*range(start or 0, count), *reversed(range(start or 0))]:
-                stack = frames[t]
-                moving = fixed if t == start else tracker.view(stack.frame((channel, *place)))
-                flow = tracker.flow(fixed, moving, shifts.get(t - 1, shifts.get(t + 1)))
-                if moving.levels or not shifts:
-                    drift = np.median(flow.reshape(len(flow), -1)[:, ::7], axis=1)
-                shifts[t] = drift
+            views = functools.partial(view, place)
+            for t, flow in _outwards(tracker, fixed, views, count, start, rigid):
+                stack, torn = frames[t], max(torn, _torn(flow))
                 flows.put((0, *place), components(flow, first), t)
                 for index in ((c, *place) for c in range(first.channels)):
                     images.put(index, displaced(stack.frame(index, alpha=True), flow, 3, job), t)
+    if torn > _TORN and not monitor.stopped:
+        _checks.warn(
+            f"Up to {torn:.0%} of a frame was torn or folded to match the reference. If objects "
+            "move on their own, use model='drift', which shifts the whole field."
+        )
     report = monitor.report(job.backend.name)
     return StabilizedResult(frames.in_order(images), flows.result(), parameters, report)
+
+
+def _outwards(
+    tracker: Tracker,
+    fixed: View,
+    view: Callable[[int], View],
+    count: int,
+    start: int | None,
+    rigid: bool,
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Each frame's index and flow, in both directions from the reference's place `start`."""
+    for times in (range(start or 0, count), reversed(range(start or 0))):
+        anchor, blanks = fixed, 0
+        drift = shift = np.zeros(len(fixed.frame.grid.shape))
+        for t in times:
+            moving = fixed if t == start else view(t)
+            flow = tracker.flow(anchor, moving, blanks * shift if rigid else shift)
+            if not moving.levels or tracker.job.monitor.stopped:
+                blanks += 1
+            elif rigid:
+                drift, shift = drift + _median(flow), _median(flow) / (blanks + 1)
+                anchor, blanks = moving, 0
+                flow = np.multiply.outer(drift, np.ones(flow.shape[1:])).astype(flow.dtype)
+            else:
+                shift = _median(flow)
+            yield t, flow
+
+
+def _median(flow: np.ndarray) -> np.ndarray:
+    return np.asarray(np.median(flow.reshape(len(flow), -1)[:, ::7], axis=1))
+
+
+def _torn(flow: np.ndarray) -> float:
+    """The share of pixels that change places with the next, or come twice as far from it."""
+    jumps = (np.count_nonzero(np.abs(np.diff(u, axis=k)) > 1) for k, u in enumerate(flow))
+    return float(sum(jumps) / flow[0].size)
 
 
 def _index(name: str, value: object, size: int) -> int:

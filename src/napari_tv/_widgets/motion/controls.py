@@ -12,6 +12,7 @@ _MODELS = {
     "tv-l1": ("Separate objects", "tv-l1: the flow may jump at their edges."),
     "horn-schunck": ("A smooth sheet", "horn-schunck: the flow is smooth everywhere."),
     "normal": ("Each pixel alone", "normal: only the motion across edges, for tiny steps."),
+    "drift": ("The whole field", "drift: each frame is only shifted, and cells keep moving."),
 }
 
 

@@ -8,8 +8,7 @@ from typing import Any
 from magicgui.widgets import SpinBox
 from napari.viewer import Viewer
 
-from ..._models.motion.stabilize import stabilize
-from ..._models.motion.tracker import SMOOTH_MODELS
+from ..._models.motion.stabilize import STABILIZING_MODELS, stabilize
 from ..._solvers.monitor import Progress
 from ..axes_editor import AxesEditor
 from ..axis_guess import guess_movie_axes
@@ -26,7 +25,7 @@ class StabilizePanel(Panel):
             label="To frame", max=10**6, tooltip="The others are moved on to it."
         )
         self.channel = SpinBox(label="By channel", tooltip="The others move with it.")
-        self.flow = flow = FlowControls(SMOOTH_MODELS)
+        self.flow = flow = FlowControls(STABILIZING_MODELS)
         controls = [self.reference, self.channel, flow.model, flow.strength]
         axes = AxesEditor(guess=guess_movie_axes)
         super().__init__(napari_viewer, "stabilize", controls, axes, advanced=[flow.weight])
