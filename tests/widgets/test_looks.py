@@ -29,3 +29,11 @@ def test_a_panel_explains_its_controls_and_fits_a_laptop(viewer, open_panel, qtb
     window, button = panel.native.window(), panel.run_button.native
     assert (window.width(), window.height()) == (1280, 680)
     assert button.visibleRegion().boundingRect() == button.rect()
+
+
+def test_a_panel_that_was_opened_before_any_image_widens_for_it(viewer, panel, qtbot):
+    qtbot.wait(50)
+    viewer.add_image(noisy((5, 8, 9)), units="um")
+    qtbot.wait(100)
+    area = panel.native.findChild(QScrollArea)
+    assert area.viewport().width() >= area.widget().minimumSizeHint().width()

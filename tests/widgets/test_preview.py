@@ -174,3 +174,16 @@ def test_opening_a_panel_compiles_in_the_background_and_says_so(viewer, open_pan
     qtbot.waitUntil(lambda: len(said) == 2, timeout=60_000)
     assert said[0].startswith("Compiling")
     assert (said[1], len(viewer.layers), panel.busy) == ("", 1, False)
+
+
+def test_run_after_a_preview_was_seen_in_3d_does_not_crash(viewer, panel, shown, run, qtbot):
+    viewer.add_image((10 * noisy((12, 40, 44))).astype(np.uint8))
+    panel.live.value = True
+    for ndisplay in (2, 3, 2):
+        viewer.dims.ndisplay = ndisplay
+        shown(panel)
+        qtbot.wait(100)
+    run(panel)
+    qtbot.wait(100)
+    assert len(viewer.layers) == 2
+    assert viewer.screenshot(flash=False)[..., :3].any()

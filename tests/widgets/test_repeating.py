@@ -103,3 +103,25 @@ def test_a_script_adds_results_with_the_layers_geometry(viewer):
     np.testing.assert_allclose(np.median(arrows.data[:, 1], axis=0), (0, 0, 1), atol=0.05)
     with pytest.raises(ValueError, match="must be one of"):
         add_result(viewer, source, np.sqrt)
+
+
+def test_a_renamed_source_is_still_found(viewer, panel, run):
+    source = viewer.add_image(noisy((20, 24)), name="first")
+    (result,) = run(panel)
+    source.name = "second"
+    panel.source.value = viewer.add_image(noisy((20, 24), seed=1), name="first")
+    panel.actions.copy_python()
+    exec(QApplication.clipboard().text(), names := {"viewer": viewer})
+    np.testing.assert_array_equal(names["result"].image, result.data)
+    panel.actions.restore()
+    assert panel.source.value == source
+
+
+def test_a_deleted_sources_choices_are_not_forced_on_another_image(viewer, panel, run):
+    source = viewer.add_image(noisy((20, 24)))
+    run(panel)
+    viewer.layers.remove(source)
+    panel.source.value = other = viewer.add_image(50 * noisy((20, 24), seed=1), name="other")
+    panel.actions.restore()
+    assert "is gone" in panel.status.value
+    np.testing.assert_array_equal(run(panel)[0].data, tv.denoise(other.data).image)

@@ -47,6 +47,24 @@ def test_painted_scribbles_pin_their_pixels(viewer, open_panel, run, shape, axes
     assert phases.metadata["inputs"] == {"scribbles": viewer.layers[1].name}
 
 
+def test_strokes_that_do_not_teach_correct_only_their_place(viewer, open_panel, run):
+    f = np.random.default_rng(0).normal(0, 0.03, (40, 120))
+    f[10:30, 10:30] += 1
+    f[10:30, 50:70] += 0.4
+    f[10:30, 90:110] += 0.4
+    viewer.add_image(f)
+    panel = open_panel("Segment")
+    (unmarked,) = run(panel)
+    panel.new_scribbles.native.click()
+    marks = viewer.layers[-1].data
+    marks[:3], marks[15:25, 15:25], marks[10:30, 90:110] = 1, 2, 1
+    assert not run(panel)[0].data[20, 60]
+    panel.teach.value = False
+    (corrected,) = run(panel)
+    assert corrected.data[20, [20, 60, 100]].tolist() == [1, 1, 0]
+    assert corrected.metadata["parameters"]["means"] == unmarked.metadata["parameters"]["means"]
+
+
 def test_mumford_shah_adds_its_four_layers(viewer, open_panel, run):
     (source,) = viewer.open_sample("napari-tv", "shapes")
     panel = open_panel("Mumford–Shah")
@@ -63,7 +81,7 @@ def test_the_lifted_volume_stands_over_the_image(viewer, open_panel, run):
     panel.levels.value = 4
     image, volume = run(panel)
     np.testing.assert_array_equal(image.data, tv.lift(source.data, levels=4, axes="CYX").image)
-    assert (volume.rendering, volume.iso_threshold) == ("iso", 0.5)
+    assert (volume.rendering, volume.iso_threshold, volume.visible) == ("iso", 0.5, True)
     np.testing.assert_allclose(volume.extent.world[:, 1:], source.extent.world)
     assert 0 < volume.extent.world[0, 0] < volume.extent.world[1, 0] < 24
     assert viewer.dims.displayed == (0, 2, 3)

@@ -18,6 +18,7 @@ from .._files.picture import FileError
 from .._stacks.arrays import is_lazy
 from .layers import full_data
 from .outcome import ARRAY_ARGUMENTS
+from .settings import new_names
 
 
 def as_python(viewer: Viewer, layer: Layer) -> str:
@@ -25,7 +26,8 @@ def as_python(viewer: Viewer, layer: Layer) -> str:
     notes = layer.metadata
 
     def data_of(name: str) -> str:
-        return f"viewer.layers[{name!r}].data" + "[0]" * bool(_named(viewer, name).multiscale)
+        used = _named(viewer, notes, name)
+        return f"viewer.layers[{used.name!r}].data" + "[0]" * bool(used.multiscale)
 
     def kept(name: str) -> str:
         return f"viewer.layers[{layer.name!r}].metadata[{name!r}]"
@@ -49,17 +51,18 @@ def as_command(viewer: Viewer, layer: Layer) -> tuple[str, Path | None]:
     elif "region" in notes:
         region = tuple(slice(*ends) for ends in notes["region"])
         image = files.of_array(
-            "region", np.asarray(full_data(_named(viewer, notes["source"]))[region])
+            "region", np.asarray(full_data(_named(viewer, notes, notes["source"]))[region])
         )
     else:
-        image = files.of_layer("image", _named(viewer, notes["source"]))
+        image = files.of_layer("image", _named(viewer, notes, notes["source"]))
     words = ["napari-tv", notes["function"].replace("_", "-"), image, "-o", "result.tif"]
     for name in ARRAY_ARGUMENTS:
         if (kept := notes.get(name)) is not None:
             each = kept if isinstance(kept, list) else [kept]
             words += [f"--{name}", ",".join(files.of_array(name, array) for array in each)]
         elif name in notes["inputs"]:
-            words += [f"--{name}", files.of_layer(name, _named(viewer, notes["inputs"][name]))]
+            used = _named(viewer, notes, notes["inputs"][name])
+            words += [f"--{name}", files.of_layer(name, used)]
     for name, value in _parameters(notes).items():
         flag = f"--{name.replace('_', '-')}"
         if isinstance(value, bool):
@@ -78,9 +81,10 @@ def _parameters(notes: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _named(viewer: Viewer, name: str) -> Layer:
+def _named(viewer: Viewer, notes: dict[str, Any], name: str) -> Layer:
+    name = new_names(viewer, notes).get(name, name)
     if name not in viewer.layers:
-        raise ValueError(f"The layer “{name}” that it was made from is gone, or was renamed.")
+        raise ValueError(f"The layer “{name}” that it was made from is gone.")
     return viewer.layers[name]
 
 

@@ -54,7 +54,7 @@ class NumberField(LineEdit):
             first, *rest = map(float, words)
         except ValueError:
             raise ValueError(
-                f"{self.label} must be a number such as 0.5 or 1e-3, not “{self.value}”"
+                f"{self.label} must be a number such as 2, 0.5 or 1e-3, not “{self.value}”"
             ) from None
         return (first, *rest) if rest else first
 

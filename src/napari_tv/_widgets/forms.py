@@ -79,6 +79,7 @@ class _Area(QScrollArea):  # type: ignore[misc]
     def minimumSizeHint(self) -> Any:
         least = self.widget().minimumSizeHint()
         width = least.width() + self.verticalScrollBar().sizeHint().width()
+        width = max(width, 50 * self.fontMetrics().averageCharWidth())
         return QSize(width, min(least.height(), 8 * self.fontMetrics().height()))
 
     def eventFilter(self, watched: Any, event: Any) -> bool:

@@ -122,7 +122,7 @@ def _work(
         raise ValueError("No pixel is marked as bad, so there is nothing to fill.")
     result = inpaint(source.data, mask, progress=progress, **keywords)
     layers = [source.image_layer(result.image, "inpainted")]
-    share = "It is filled" if lazy else f"{100 * mask.mean():.2g} % was filled,"
-    note = f"{share} by {result.parameters['model']}."
+    share = "It is filled" if lazy else f"{100 * mask.mean():.2g} % was filled"
+    note = f"{share} with the model “{result.parameters['model']}”."
     used = keywords | result.parameters
     return Outcome(layers, used, result.report, note, inputs=inputs, arrays={"mask": mask})

@@ -61,6 +61,7 @@ class LiftPanel(Panel):
     def finished(self, outcome: Outcome) -> None:
         if not self.show_3d.value:
             return
+        self.viewer.layers[-1].visible = True
         dims, axes = self.viewer.dims, outcome.layers[-1][1]["metadata"]["axes"]
         shown = [dims.ndim - len(axes) + k for k, letter in enumerate(axes) if letter in "LZYX"]
         dims.order = (*(k for k in range(dims.ndim) if k not in shown), *shown)
@@ -93,4 +94,5 @@ def _volume(volume: np.ndarray, source: Source, keywords: dict[str, Any]) -> Lay
     side = float(np.max(np.multiply(sizes, keywords["spacing"])))
     level = NewAxis("level", _HEIGHT * side / (len(volume) - 1), _CLEARANCE * side, "L")
     looks: dict[str, Any] = {"rendering": "iso", "iso_threshold": 0.5, "contrast_limits": (0, 1)}
+    looks["visible"] = False  # in 2-D it would only cover the image
     return source.grey_layer(volume, axes, "volume", lead=level, colormap="bop orange", **looks)

@@ -59,7 +59,8 @@ class Outcome:
             return f"In {report.tiles} tiles, solved as you look at them. {self.note}".strip()
         ending = "Converged" if report.converged else "Stopped" if stopped else "Did not converge"
         seconds = f"{report.seconds:.2g}" if report.seconds < 10 else f"{report.seconds:.0f}"
-        cost = f"{report.iterations} iterations, {seconds} s, {report.backend.upper()}"
+        steps = f"{report.iterations} iteration{'s' * (report.iterations != 1)}"
+        cost = f"{steps}, {seconds} s, {report.backend.upper()}"
         cost += f", in {report.tiles} tiles to fit in memory" * bool(report.tiles)
         return f"{ending}{closeness(report.gap)} ({cost}). {self.note}".strip()
 

@@ -15,7 +15,7 @@ from qtpy.QtCore import QTimer
 
 from .. import _checks
 from .._solvers.monitor import Progress
-from . import region, settings
+from . import canvas, region, settings
 from .axes_editor import AxesEditor
 from .fields import Choice, LayerChoice, Message, NumberField, StrengthSlider
 from .forms import Fold, Form, Row, Scroll
@@ -32,7 +32,7 @@ _BACKENDS = {
     "cpu": ("CPU", "All cores of the processor."),
     "gpu": ("GPU", "An NVIDIA card, through CuPy."),
 }
-_VERBS = {"optical_flow": "find the flow", "mumford_shah": "segment"}
+_VERBS = {"optical_flow": "find the flow", "mumford_shah": "segment", "stabilize": "stabilise"}
 
 _log = logging.getLogger("napari_tv")
 
@@ -77,7 +77,6 @@ class Panel(Container[Any]):
         form = Scroll([Form([self.source]), self.axes, Form(controls), self.advanced])
         sections = [form, self.buttons, self.actions, self.progress, self.status]
         super().__init__(widgets=sections, labels=False)
-        self.min_width = 50 * self.native.fontMetrics().averageCharWidth()
         self._timer, self._opening = QTimer(self.native), QTimer(self.native)
         self._timer.timeout.connect(self._poll)
         self._opening.setSingleShot(True)
@@ -127,11 +126,13 @@ class Panel(Container[Any]):
         own = [each for each in self.controls if strength or each is not self.slider]
         return settings.snapshot([self.source, *self.axes, *own])
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        for controls in ([self.source], self.controls, self.axes):  # each may reset the next
-            settings.restore(controls, saved)
-        settings.restore(self.controls, saved)
-        self.restored(saved.get("settled", {}))
+    def restore(self, saved: dict[str, Any], names: dict[str, str], same_image: bool) -> None:
+        """`names` are the layers' new ones. Another image keeps its own axes and choices."""
+        own = [self.source], self.controls, self.axes, self.controls  # each may reset the next
+        for controls in own if same_image else [self.controls]:
+            settings.restore(controls, saved, names)
+        if same_image:
+            self.restored(saved.get("settled", {}))
 
     def run(self) -> None:
         if self.busy:
@@ -145,9 +146,9 @@ class Panel(Container[Any]):
 
     def start(self, work: Callable[[Progress], Outcome], source: str = "") -> None:
         self._opening.stop()
-        self._worker = Worker(
-            work, self.native, functools.partial(self._end, source, self.settings())
-        )
+        ids = settings.layer_ids([self.source, *self.controls])
+        ended = functools.partial(self._end, source, self.settings(), ids)
+        self._worker = Worker(work, self.native, ended)
         self.status.say("Starting. The first run of each model compiles it.")
         self._timer.start(_POLL_MILLISECONDS)
         self.update_buttons()
@@ -178,6 +179,10 @@ class Panel(Container[Any]):
         self.stop_button.clicked.connect(self.stop)
         self.source.changed.connect(self._source_changed)
         self.axes.changed.connect(self.data_changed)
+        self.viewer.layers.events.removing.connect(self._before_removal)
+
+    def _before_removal(self) -> None:
+        canvas.make_current(self.viewer)
 
     def _rehearse(self) -> None:
         try:
@@ -206,13 +211,13 @@ class Panel(Container[Any]):
             self.progress.value = round(100 * share)
             self.status.say(f"Solving{closeness(gap)}." if share else "Preparing…")
 
-    def _end(self, source: str, saved: dict[str, Any], worker: Worker) -> None:
+    def _end(self, source: str, saved: dict[str, Any], ids: dict[str, str], worker: Worker) -> None:
         self._timer.stop()
         self.polled()
         try:
             outcome: Outcome = worker.outcome.result()
             notes = {"panel": type(self).__name__, "settings": saved | {"settled": outcome.settled}}
-            for layer in outcome.made_layers(self._function, source, **notes):
+            for layer in outcome.made_layers(self._function, source, layer_ids=ids, **notes):
                 self.viewer.add_layer(layer)
             if not worker.stopping and outcome.parameters:
                 self.finished(outcome)

@@ -12,7 +12,7 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
 
 from .._stacks.arrays import is_lazy
-from . import copying, files
+from . import copying, files, settings
 from .fields import Message
 from .forms import Row
 from .layers import full_data
@@ -27,7 +27,7 @@ class ResultActions(Row):
         viewer: Any,
         kind: str,
         status: Message,
-        restore: Callable[[dict[str, Any]], None],
+        restore: Callable[[dict[str, Any], dict[str, str], bool], None],
         start: Callable[[Callable[[Any], Outcome]], None],
     ) -> None:
         self._viewer, self._kind, self._status = viewer, kind, status
@@ -80,8 +80,11 @@ class ResultActions(Row):
 
     def restore(self) -> None:
         result = self.result
-        self._restore(result.metadata["settings"])
-        self._status.say(f"Restored the settings of “{result.name}”.")
+        source, names = result.metadata["source"], settings.new_names(self._viewer, result.metadata)
+        present = names.get(source, source) in self._viewer.layers
+        self._restore(result.metadata["settings"], names, present)
+        gone = f" Its image “{source}” is gone, so all that was automatic will be chosen anew."
+        self._status.say(f"Restored the settings of “{result.name}”.{gone * (not present)}")
 
     def save(self, path: Path) -> None:
         self._start(functools.partial(_saved, files.picture_of(self.result), path))

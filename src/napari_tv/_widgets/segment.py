@@ -11,6 +11,7 @@ from magicgui.widgets import CheckBox, PushButton, SpinBox
 from napari.layers import Labels
 from napari.viewer import Viewer
 
+from .._models.choices import choices_of
 from .._models.phases.segment import Segmentation, segment
 from .._solvers.monitor import Progress
 from .fields import Choice, LayerChoice, NumberField, StrengthSlider, format_numbers, weight_field
@@ -49,6 +50,12 @@ class SegmentPanel(LivePanel):
             tooltip="Paint label 1 on the background, and 2, 3 and so on on the other phases.",
         )
         self.new_scribbles = PushButton(text="New", tooltip="Add an empty layer to paint on.")
+        self.teach = CheckBox(
+            text="Strokes set the phases' intensities",
+            value=True,
+            tooltip="Then paint on the dimmest objects that you want. "
+            "Untick it to correct only the places that you paint.",
+        )
         self.means = NumberField(label="Means", blank="Auto", tooltip="Each phase's intensity.")
         self.weight = weight_field()
         self.strength = StrengthSlider()
@@ -60,10 +67,11 @@ class SegmentPanel(LivePanel):
             text="Also add the memberships", tooltip="Each phase's share of each pixel."
         )
         painting = Row([self.scribbles, self.new_scribbles], label="Scribbles")
-        controls = [self.dark, self.phases, painting, self.strength, self.objects]
+        controls = [self.dark, self.phases, painting, self.teach, self.strength, self.objects]
         rest = [self.means, self.weight, self.method, self.memberships]
         super().__init__(napari_viewer, "segment", controls, advanced=rest)
         self.new_scribbles.clicked.connect(self._add_scribbles)
+        self.scribbles.changed.connect(self.data_changed)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
         marks, inputs = None, {}
@@ -81,7 +89,11 @@ class SegmentPanel(LivePanel):
             "axes": axes,
         }
         order = Order(keywords | shared, self.strength.factor)
-        return functools.partial(_work, order, marks, inputs, self.memberships.value)
+        wishes = self.teach.value, self.memberships.value
+        return functools.partial(_work, order, marks, inputs, *wishes)
+
+    def data_changed(self) -> None:
+        self.teach.visible = self.scribbles.value is not None
 
     def _means(self, axes: str) -> Any:
         """Colours are typed one phase after the other."""
@@ -112,6 +124,7 @@ def _work(
     order: Order,
     marks: np.ndarray | None,
     inputs: dict[str, str],
+    teach: bool,
     memberships: bool,
     source: Source,
     progress: Progress,
@@ -120,6 +133,9 @@ def _work(
     marks = None if marks is None else marks[source.region[-marks.ndim :]]
     if marks is not None and "S" in axes and marks.shape == source.data.shape:
         marks = marks.max(axis=axes.index("S"))  # it was painted while one channel was shown
+    if marks is not None and not teach and order.keywords["means"] is None:
+        unmarked = functools.partial(segment, source.data, progress=progress, **order.keywords)
+        order = order._replace(keywords=order.keywords | choices_of(unmarked))
     solved = order.solve(
         functools.partial(segment, scribbles=marks), source.data, progress=progress
     )

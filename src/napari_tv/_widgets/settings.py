@@ -29,11 +29,24 @@ def snapshot(controls: Iterable[Widget]) -> dict[str, Any]:
     return {name: plain(control) for name, control in leaves(controls)}
 
 
-def restore(controls: Iterable[Widget], saved: dict[str, Any]) -> None:
+def layer_ids(controls: Iterable[Widget]) -> dict[str, str]:
+    """By name, what tells each chosen layer even after it is renamed."""
+    chosen = (control.value for _, control in leaves(controls) if isinstance(control, LayerChoice))
+    return {layer.name: str(layer.unique_id) for layer in chosen if layer is not None}
+
+
+def new_names(viewer: Any, notes: dict[str, Any]) -> dict[str, str]:
+    """By their old names, today's of the layers that a result with these `notes` was made from."""
+    now = {str(layer.unique_id): layer.name for layer in viewer.layers}
+    return {old: now[key] for old, key in notes.get("layer_ids", {}).items() if key in now}
+
+
+def restore(controls: Iterable[Widget], saved: dict[str, Any], names: dict[str, str]) -> None:
     """A layer that is gone, or a control that `saved` does not know, is left as it is."""
     for name, control in leaves(controls):
         value = saved.get(name)
         if isinstance(control, LayerChoice):
+            value = names.get(value, value) if value else None
             named = [each for each in control.choices if getattr(each, "name", None) == value]
             for layer in named[:1]:
                 control.value = layer

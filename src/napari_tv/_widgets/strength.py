@@ -49,5 +49,5 @@ class Order(NamedTuple):
 
 
 def multiplied(weight: Any, factor: float) -> Any:
-    """One weight, or one for each channel."""
-    return np.multiply(weight, factor).tolist()
+    """One weight, or one for each channel. One that will be refused stays as it was typed."""
+    return np.multiply(weight, np.where(np.less(weight, 0), 1, factor)).tolist()

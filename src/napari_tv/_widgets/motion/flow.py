@@ -92,7 +92,8 @@ def _work(
         flow, names = solved.result.flow, {"moving": moving.name}
     field, layers = Field(flow, axes, order.keywords["spacing"]), []
     if "registered" in wanted:
-        layers.append(source.image_layer(warp(later, flow, axes=axes), "registered"))
+        data, looks, kind = source.image_layer(warp(later, flow, axes=axes), "registered")
+        layers.append((data, looks | {"name": f"{(moving or source).name} registered"}, kind))
     if "speed" in wanted:
         layers.append(field.speed_layer(source))
     layers.append(field.arrow_layer(source, *arrows, progress))
