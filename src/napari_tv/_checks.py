@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-_QUIET = ContextVar("quiet", default=False)
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 def choice(name: str, value: object, known: Collection[str]) -> str:
@@ -67,7 +67,8 @@ def count(name: str, value: object, least: int) -> int:
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called into the package."""
-    if _QUIET.get():
+    if (held := _HELD.get()) is not None:
+        held.append(message)
         return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("napari_tv."):
@@ -76,10 +77,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 @contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """For a call that the package makes itself. Unlike a filter, it holds for one thread."""
-    token = _QUIET.set(True)
+def quietly() -> Iterator[list[str]]:
+    """Hold warnings back in a list. Unlike a filter, it acts on one thread."""
+    held: list[str] = []
+    token = _HELD.set(held)
     try:
-        yield
+        yield held
     finally:
-        _QUIET.reset(token)
+        _HELD.reset(token)

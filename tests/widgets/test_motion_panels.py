@@ -65,3 +65,15 @@ def test_the_sample_splits_into_two_layers_that_add_up(viewer, open_panel, run):
     background, foreground = run(open_panel("Split background"))
     np.testing.assert_allclose(background.data + foreground.data, source.data, atol=1e-2)
     np.testing.assert_allclose(foreground.extent.world, source.extent.world)
+
+
+def test_a_warning_stands_in_the_panel_at_every_run(viewer, open_panel, run):
+    scene = texture((80, 140))
+    viewer.add_image(np.array([scene, np.hstack([scene[:, 5:75], scene[:, 65:135]])]))
+    panel = open_panel("Stabilise")
+    for _ in range(2):
+        assert run(panel)
+        assert "torn or folded" in panel.status.value
+    panel.flow.model.value = "drift"
+    assert run(panel)
+    assert "torn" not in panel.status.value

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from napari.layers import Layer
 
+from .. import _checks
 from .._solvers.monitor import Progress
 from .._solvers.report import Report
 from .._tiles.running import PendingReport
@@ -34,6 +35,7 @@ class Outcome:
     """Array arguments that are not some layer's data as it stands."""
     function: str = ""
     """What was called, if not the panel's own function."""
+    warnings: tuple[str, ...] = ()
 
     def made_layers(self, function: str, source: str, **more: Any) -> list[Layer]:
         """Each with the metadata that repeats it."""
@@ -71,6 +73,13 @@ class Outcome:
 
 Work: TypeAlias = Callable[[Source, Progress], Outcome]
 """What runs off the GUI thread. It must not refer to the panel, which may be closed meanwhile."""
+
+
+def with_warnings(work: Callable[[Progress], Outcome], progress: Progress) -> Outcome:
+    """For the panel to show: Python would give each only once, and napari only briefly."""
+    with _checks.quietly() as held:
+        outcome = work(progress)
+    return dataclasses.replace(outcome, warnings=tuple(dict.fromkeys(held)))
 
 
 def closeness(gap: float | None) -> str:

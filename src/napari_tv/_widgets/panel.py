@@ -20,7 +20,7 @@ from .axes_editor import AxesEditor
 from .fields import Choice, LayerChoice, Message, NumberField, StrengthSlider
 from .forms import Fold, Form, Row, Scroll
 from .layers import Source
-from .outcome import Outcome, Work, closeness
+from .outcome import Outcome, Work, closeness, with_warnings
 from .result_actions import ResultActions
 from .worker import Worker
 
@@ -148,7 +148,7 @@ class Panel(Container[Any]):
         self._opening.stop()
         ids = settings.layer_ids([self.source, *self.controls])
         ended = functools.partial(self._end, source, self.settings(), ids)
-        self._worker = Worker(work, self.native, ended)
+        self._worker = Worker(functools.partial(with_warnings, work), self.native, ended)
         self.status.say("Starting. The first run of each model compiles it.")
         self._timer.start(_POLL_MILLISECONDS)
         self.update_buttons()
@@ -221,8 +221,9 @@ class Panel(Container[Any]):
                 self.viewer.add_layer(layer)
             if not worker.stopping and outcome.parameters:
                 self.finished(outcome)
-            alarm = outcome.fell_short and not worker.stopping
-            self.status.say(outcome.summary(worker.stopping), alarm=alarm)
+            alarm = bool(outcome.warnings) or (outcome.fell_short and not worker.stopping)
+            lines = outcome.summary(worker.stopping), *outcome.warnings
+            self.status.say("\n".join(lines), alarm=alarm)
         except StopIteration:
             self.status.say("Stopped.")
         except Exception as error:

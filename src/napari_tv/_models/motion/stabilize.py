@@ -129,7 +129,7 @@ def stabilize(
     if torn > _TORN and not monitor.stopped:
         _checks.warn(
             f"Up to {torn:.0%} of a frame was torn or folded to match the reference. If objects "
-            "move on their own, use model='drift', which shifts the whole field."
+            "move on their own, shift only the whole field, with model='drift'."
         )
     report = monitor.report(job.backend.name)
     return StabilizedResult(frames.in_order(images), flows.result(), parameters, report)
