@@ -5,6 +5,7 @@
 It needs about 8 GB in FOLDER. A run that holds more than the cap is killed.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -57,6 +58,8 @@ if __name__ == "__main__":
             chunks = [(256,) * (n // 256) for n in shape]
             volume = da.map_blocks(block, chunks=chunks, meta=np.empty((0, 0, 0), np.uint16))
             formats.write(source, Picture(volume, "ZYX"))
+            if os.name == "posix":
+                os.sync()  # or the input would still be going to disk during the run
             options = ["-o", target, "--weight", str(WEIGHT), "--dtype", "same"]
             before = race(whole, 2)[""]
             seconds, peak = capped([sys.executable, "-m", "napari_tv", "denoise", source, *options])

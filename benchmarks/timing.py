@@ -5,6 +5,10 @@ import platform
 import time
 from importlib.metadata import version
 
+import psutil
+
+_STOLEN_PERCENT = 2
+
 
 def race(contenders, rounds):
     """The best time of each function. They take turns, so that a slow spell hits them all."""
@@ -26,3 +30,5 @@ def print_table(title, header, rows):
     print(f"\n{title}\n")
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    if (stolen := getattr(psutil.cpu_times_percent(), "steal", 0)) > _STOLEN_PERCENT:
+        print(f"\nThe host took {stolen:.0f} % of this virtual machine's time: run it again.")
