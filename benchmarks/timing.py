@@ -2,6 +2,7 @@
 
 import os
 import platform
+import random
 import time
 from importlib.metadata import version
 
@@ -11,10 +12,13 @@ _STOLEN_PERCENT = 2
 
 
 def race(contenders, rounds):
-    """The best time of each function. They take turns, so that a slow spell hits them all."""
-    best = dict.fromkeys(contenders, float("inf"))
+    """The best time of each function. They take turns, so that a slow spell hits them all.
+
+    The order is shuffled: a brief call takes up to a fifth longer after one of another kind.
+    """
+    best, lot = dict.fromkeys(contenders, float("inf")), random.Random(0)
     for _ in range(rounds):
-        for name, function in contenders.items():
+        for name, function in lot.sample(list(contenders.items()), len(contenders)):
             started = time.perf_counter()
             function()
             best[name] = min(best[name], time.perf_counter() - started)
