@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +17,7 @@ from ..._solvers.report import Report
 from ..._stacks.job import open_job
 from ..._stacks.movie import Movie, require_complete
 from ..._stacks.output import Output
+from ..._stacks.stack import Index, Stack
 from ..._tiles.dispatch import never_in_tiles
 from .. import footprints
 from ..choices import announce
@@ -114,15 +114,11 @@ def stabilize(
         rigid, torn = model == "drift", 0.0
         tracker = Tracker.of("tv-l1" if rigid else model, target, channel, job, weight)
         parameters = announce(parameters | {"weight": tracker.weight})
-
-        def view(place: tuple[int, ...], t: int) -> View:
-            return tracker.view(frames[t].frame((channel, *place)))
-
         for place in places:
-            fixed = tracker.view(target.frame((channel, *place)))
-            views = functools.partial(view, place)
-            for t, flow in _outwards(tracker, fixed, views, count, start, rigid):
-                stack, torn = frames[t], max(torn, _torn(flow))
+            followed = (channel, *place)
+            fixed = tracker.view(target.frame(followed))
+            for t, stack, flow in _outwards(tracker, fixed, frames, followed, start, rigid):
+                torn = max(torn, _torn(flow))
                 flows.put((0, *place), components(flow, first), t)
                 for index in ((c, *place) for c in range(first.channels)):
                     images.put(index, displaced(stack.frame(index, alpha=True), flow, 3, job), t)
@@ -138,27 +134,29 @@ def stabilize(
 def _outwards(
     tracker: Tracker,
     fixed: View,
-    view: Callable[[int], View],
-    count: int,
+    frames: Movie,
+    index: Index,
     start: int | None,
     rigid: bool,
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Each frame's index and flow, in both directions from the reference's place `start`."""
-    for times in (range(start or 0, count), reversed(range(start or 0))):
+) -> Iterator[tuple[int, Stack, np.ndarray]]:
+    """Each time point, its data and its flow, in both directions from the reference at `start`."""
+    for times in (range(start or 0, len(frames)), reversed(range(start or 0))):
         anchor, blanks = fixed, 0
         drift = shift = np.zeros(len(fixed.frame.grid.shape))
         for t in times:
-            moving = fixed if t == start else view(t)
+            stack = frames[t]
+            moving = fixed if t == start else tracker.view(stack.frame(index))
             flow = tracker.flow(anchor, moving, blanks * shift if rigid else shift)
             if not moving.levels or tracker.job.monitor.stopped:
                 blanks += 1
             elif rigid:
-                drift, shift = drift + _median(flow), _median(flow) / (blanks + 1)
+                step = _median(flow)
+                drift, shift = drift + step, step / (blanks + 1)
                 anchor, blanks = moving, 0
                 flow = np.multiply.outer(drift, np.ones(flow.shape[1:])).astype(flow.dtype)
             else:
                 shift = _median(flow)
-            yield t, flow
+            yield t, stack, flow
 
 
 def _median(flow: np.ndarray) -> np.ndarray:
