@@ -128,11 +128,13 @@ class Panel(Container[Any]):
 
     def restore(self, saved: dict[str, Any], names: dict[str, str], same_image: bool) -> None:
         """`names` are the layers' new ones. Another image keeps its own axes and choices."""
-        own = [self.source], self.controls, self.axes, self.controls  # each may reset the next
-        for controls in own if same_image else [self.controls]:
+        if not same_image:
+            settings.restore(self.controls, saved, names)
+            return
+        for controls in ([self.source], self.controls, self.axes):  # each may reset the next
             settings.restore(controls, saved, names)
-        if same_image:
-            self.restored(saved.get("settled", {}))
+        settings.restore(self.controls, saved, names)
+        self.restored(saved.get("settled", {}))
 
     def run(self) -> None:
         if self.busy:
