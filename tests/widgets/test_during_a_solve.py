@@ -46,6 +46,17 @@ def test_deleting_the_source_does_no_harm(qtbot, viewer, started):
     np.testing.assert_array_equal(viewer.layers[0].scale, (2, 2))
 
 
+def test_switching_to_another_image_does_no_harm(qtbot, viewer, started):
+    source = viewer.layers[0]
+    started.source.value = other = viewer.add_image(noisy((9, 11)), name="other")
+    started.stop()
+    qtbot.waitUntil(lambda: not started.busy, timeout=30_000)
+    result = viewer.layers[-1]
+    assert (result.metadata["source"], result.data.shape) == (source.name, source.data.shape)
+    np.testing.assert_array_equal(result.scale, (2, 2))
+    assert started.source.value == other
+
+
 def test_closing_the_viewer_ends_the_solve(qtbot, viewer, started):
     viewer.close()
     qtbot.waitUntil(lambda: not solving(), timeout=30_000)
