@@ -31,3 +31,18 @@ def run(qtbot, viewer):
 @pytest.fixture
 def open_panel(viewer):
     return lambda name: viewer.window.add_plugin_dock_widget("napari-tv", name)[1]
+
+
+@pytest.fixture
+def settle(qtbot):
+    """Let Qt lay out and draw the window.
+
+    A change of size climbs the nested layouts over several passes of the event loop, and one pass
+    that redraws can outlast any single wait. So this counts passes.
+    """
+
+    def settle():
+        for _ in range(20):
+            qtbot.wait(5)
+
+    return settle

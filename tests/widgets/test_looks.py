@@ -16,24 +16,24 @@ def unexplained(control):
 
 
 @pytest.mark.parametrize("name", [each.display_name for each in WIDGETS])
-def test_a_panel_explains_its_controls_and_fits_a_laptop(viewer, open_panel, qtbot, name):
+def test_a_panel_explains_its_controls_and_fits_a_laptop(viewer, open_panel, settle, name):
     viewer.add_image(noisy((2, 3, 5, 8, 9)))
     panel = open_panel(name)
     assert not [each for control in (*panel.controls, panel.axes) for each in unexplained(control)]
     viewer.window.resize(1280, 900)
-    qtbot.wait(50)
+    settle()
     assert not panel.native.findChild(QScrollArea).verticalScrollBar().isVisible()
     panel.advanced.toggle()
     viewer.window.resize(1280, 680)
-    qtbot.wait(50)
+    settle()
     window, button = panel.native.window(), panel.run_button.native
     assert (window.width(), window.height()) == (1280, 680)
     assert button.visibleRegion().boundingRect() == button.rect()
 
 
-def test_a_panel_that_was_opened_before_any_image_widens_for_it(viewer, panel, qtbot):
-    qtbot.wait(50)
+def test_a_panel_that_was_opened_before_any_image_widens_for_it(viewer, panel, settle):
+    settle()
     viewer.add_image(noisy((5, 8, 9)), units="um")
-    qtbot.wait(100)
+    settle()
     area = panel.native.findChild(QScrollArea)
     assert area.viewport().width() >= area.widget().minimumSizeHint().width()

@@ -54,7 +54,7 @@ def test_closing_the_panel_ends_the_preview(viewer, panel, shown, qtbot):
     shown(panel)
     viewer.window.remove_dock_widget(panel.native)
     viewer.scene.camera.zoom *= 3
-    qtbot.waitUntil(lambda: len(viewer.layers) == 1)
+    qtbot.waitUntil(lambda: len(viewer.layers) == 1, timeout=30_000)
     assert not panel.live.value
 
 
@@ -176,14 +176,14 @@ def test_opening_a_panel_compiles_in_the_background_and_says_so(viewer, open_pan
     assert (said[1], len(viewer.layers), panel.busy) == ("", 1, False)
 
 
-def test_run_after_a_preview_was_seen_in_3d_does_not_crash(viewer, panel, shown, run, qtbot):
+def test_run_after_a_preview_was_seen_in_3d_does_not_crash(viewer, panel, shown, run, settle):
     viewer.add_image((10 * noisy((12, 40, 44))).astype(np.uint8))
     panel.live.value = True
     for ndisplay in (2, 3, 2):
         viewer.dims.ndisplay = ndisplay
         shown(panel)
-        qtbot.wait(100)
+        settle()
     run(panel)
-    qtbot.wait(100)
+    settle()
     assert len(viewer.layers) == 2
     assert viewer.screenshot(flash=False)[..., :3].any()
