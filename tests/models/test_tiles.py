@@ -181,18 +181,31 @@ def test_bad_arguments_are_refused_before_anything_is_computed():
 
 
 def test_an_interrupted_run_ends_the_tiles_that_are_being_solved():
-    def interrupt(done):
-        if done:
-            raise KeyboardInterrupt
+    told = []
 
-    def brief():
-        time.sleep(0.3)
+    def interrupt(done):
+        told.append(done)
+        if len(told) == 5:
+            raise KeyboardInterrupt
 
     endless = tv.denoise(da.from_array(F[:16, :16]), 0.1, tol=0, max_iter=10**12).image
     before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        Runner(interrupt, threads=2)(endless, dask.delayed(brief)())
+        Runner(interrupt, threads=2)(endless)
     assert set(threading.enumerate()) <= before
+
+
+def test_progress_is_told_on_the_callers_thread_while_a_task_runs():
+    told, thrice = [], threading.Event()
+
+    def tell(done):
+        told.append((done, threading.current_thread()))
+        if len(told) == 3:
+            thrice.set()
+
+    assert Runner(tell)(dask.delayed(thrice.wait)(30)) == (True,)
+    shares, threads = zip(*told, strict=True)
+    assert (shares[:3], shares[-1], set(threads)) == ((0, 0, 0), 1, {threading.current_thread()})
 
 
 def test_a_tile_that_falls_short_warns():

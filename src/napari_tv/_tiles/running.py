@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
@@ -51,7 +51,11 @@ class PendingReport(Report):
 
 @dataclass(frozen=True)
 class Runner:
-    """Computes on `threads`, or on a cluster's `client`. An error in `progress` ends the work."""
+    """Computes on `threads`, or on a cluster's `client`.
+
+    `progress` is called on the caller's thread, however long a task takes. An error in it ends
+    the work.
+    """
 
     progress: Callable[[float], object] = float
     threads: int | None = None
@@ -63,19 +67,33 @@ class Runner:
     def _on_threads(self, lazy: tuple[Any, ...]) -> tuple[Any, ...]:
         from dask.base import compute
 
-        def tell(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+        ended, done = threading.Event(), 0.0
+
+        def count(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+            nonlocal done
+            leave_if_abandoned()
             left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
-            self.progress(len(state["finished"]) / (len(state["finished"]) + left))
+            done = len(state["finished"]) / (len(state["finished"]) + left)
 
         def enlist() -> None:
             recycle_on_this_thread()
             _ENDED.set(ended)
 
-        ended, callbacks = threading.Event(), [(None, None, None, tell, None)]
-        # A pool of our own, so that no task is still writing once this has returned or failed.
-        with ThreadPoolExecutor(self.threads or usable_cores(), initializer=enlist) as pool:
+        # Pools of our own, so that no task is still writing once this has returned or failed.
+        with (
+            ThreadPoolExecutor(self.threads or usable_cores(), initializer=enlist) as pool,
+            ThreadPoolExecutor(1, initializer=_ENDED.set, initargs=(ended,)) as scheduling,
+        ):
             try:
-                return tuple(compute(*lazy, scheduler="threads", pool=pool, callbacks=callbacks))
+                callbacks = [(None, None, None, count, None)]
+                job = scheduling.submit(
+                    compute, *lazy, scheduler="threads", pool=pool, callbacks=callbacks
+                )
+                while wait([job], _POLL_SECONDS).not_done:
+                    self.progress(done)
+                results = tuple(job.result())
+                self.progress(1.0)
+                return results
             finally:
                 ended.set()
 
