@@ -75,6 +75,32 @@ def test_another_library_reads_the_pyramid(cli, monkeypatch):
     np.testing.assert_allclose(node.data[1], F.swapaxes(0, 1).reshape(2, 4, 10, 2, 24).mean(3))
 
 
+def test_channel_names_go_through_ome_zarr(cli):
+    from ome_zarr.io import parse_url
+    from ome_zarr.reader import Reader
+    from ome_zarr_models.v04.image import ImageAttrs
+
+    names = ["DAPI", "α-tubulin"]
+    tifffile.imwrite("a.ome.tif", F, metadata={"axes": "ZCYX", "Channel": {"Name": names}})
+    cli("denoise a.ome.tif -o b.ome.zarr --weight 0")
+    ImageAttrs.model_validate(dict(zarr.open_group("b.ome.zarr").attrs))
+    seen = next(iter(Reader(parse_url("b.ome.zarr"))())).metadata
+    assert seen["channel_names"] == names
+    assert seen["contrast_limits"] == [[F[:, c].min(), F[:, c].max()] for c in range(2)]
+    cli("denoise b.ome.zarr -o c.ome.tif --weight 0")
+    assert formats.read(Path("c.ome.tif")).channels == tuple(names)
+
+
+@pytest.mark.parametrize("ending", ["ome.tif", "ome.zarr"])
+def test_channel_names_are_given_to_nothing_but_their_channels(cli, ending):
+    names = ("DAPI", "GFP")
+    tifffile.imwrite("a.ome.tif", F, metadata={"axes": "TCYX", "Channel": {"Name": list(names)}})
+    cli(f"stabilize a.ome.tif -o b.{ending} --result image,flow")
+    cli(f"denoise a.ome.tif -o c.{ending} --axes CTYX --weight 0")
+    found = [formats.read(Path(f"{name}.{ending}")).channels for name in ("b", "b_flow", "c")]
+    assert found == [names, (), ()]
+
+
 def test_version_five_from_another_library_is_read(cli):
     from ome_zarr.writer import write_multiscale
 

@@ -14,10 +14,12 @@ def result_picture(
     task: str, field: str, result: Any, source: Picture, dtype: str | None
 ) -> Picture:
     data, axes = getattr(result, field, result), source.axes
+    channels = source.channels * ("C" in axes)
     if field not in ("image", "cartoon", "foreground", "background", "volume"):
         axes = axes.replace("S", "")
     if field == "flow" and task != "optical_flow":
-        axes = axes.replace("C", "") if task == "stabilize" else axes
+        if task == "stabilize":  # all channels share one flow
+            axes, channels = axes.replace("C", ""), ()
         axes = axes.replace("T" if "T" in axes else "Q", "", 1)
         axes = "T" + ("Q" if "C" in axes else "C") + axes
     elif data.ndim > len(axes):
@@ -34,7 +36,6 @@ def result_picture(
         data = _converted(data, np.dtype(source.data.dtype))
     elif dtype not in (None, "same"):
         data = _converted(data, np.dtype(dtype), exact=field == "labels")
-    channels = source.channels * ("C" in source.axes)
     return Picture(data, axes, steps, source.calibrated, None, origin, channels)
 
 

@@ -40,7 +40,8 @@ def described(picture: Picture, task: str, options: dict[str, Any]) -> Picture:
     if (spacing := options.get("spacing")) is not None:
         sizes = np.ravel(spacing).tolist()
         steps |= zip(parse_spacing(sizes, axes), sizes, strict=True)
-    return replace(picture, axes=axes, steps=steps)
+    channels = picture.channels * (axes.find("C") == picture.axes.find("C"))
+    return replace(picture, axes=axes, steps=steps, channels=channels)
 
 
 def solve(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +21,7 @@ _ORDER = "TCZYX"
 _KINDS = {"T": "time", "C": "channel"} | dict.fromkeys(SPACE, "space")
 _CHUNKS = {2: (1024, 1024), 3: (64, 128, 128)}
 _COARSEST = 1024  # pixels along Y and X, from which no further level is made
+_COLOURS = ("00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF")
 
 
 def read(path: Path) -> Picture:
@@ -112,8 +114,32 @@ def write(
         {"name": a.lower(), "type": _KINDS[a]} | ({"unit": units[a]} if a in units else {})
         for a in axes
     ]
-    notes = {"multiscales": [{"version": "0.4", "axes": described, "datasets": datasets}]}
-    group.attrs.update(notes | ({RECORD_KEY: picture.record} if picture.record else {}))
+    group.attrs["multiscales"] = [{"version": "0.4", "axes": described, "datasets": datasets}]
+    if picture.channels and "C" in picture.axes:
+        finishing = replace(runner, progress=lambda _: runner.progress(1.0))
+        group.attrs["omero"] = _omero(picture.channels, level, axes.index("C"), finishing)
+    if picture.record:
+        group.attrs[RECORD_KEY] = picture.record
+
+
+def _omero(names: tuple[str, ...], level: Any, axis: int, runner: Runner) -> dict[str, Any]:
+    """The format takes a channel's name only together with a colour and a range to display."""
+    import dask.array as da
+
+    values = da.from_array(level, name=False)
+    finite = da.where(da.isfinite(values), values, 0)
+    others = tuple(k for k in range(level.ndim) if k != axis)
+    lows, highs = np.array(runner(finite.min(others), finite.max(others)), float)
+    highs = np.where(highs > lows, highs, lows + 1)  # viewers refuse an empty range
+    windows = (
+        {"min": low, "start": low, "end": high, "max": high}
+        for low, high in zip(lows.tolist(), highs.tolist(), strict=True)
+    )
+    channels = [
+        {"label": name, "color": colour, "window": window, "active": True}
+        for name, colour, window in zip(names, itertools.cycle(_COLOURS), windows, strict=False)
+    ]
+    return {"channels": channels}
 
 
 def _named(axes: str) -> str:
