@@ -131,13 +131,16 @@ def _omero(names: tuple[str, ...], level: Any, axis: int, runner: Runner) -> dic
     others = tuple(k for k in range(level.ndim) if k != axis)
     lows, highs = np.array(runner(finite.min(others), finite.max(others)), float)
     highs = np.where(highs > lows, highs, lows + 1)  # viewers refuse an empty range
-    windows = (
-        {"min": low, "start": low, "end": high, "max": high}
-        for low, high in zip(lows.tolist(), highs.tolist(), strict=True)
-    )
     channels = [
-        {"label": name, "color": colour, "window": window, "active": True}
-        for name, colour, window in zip(names, itertools.cycle(_COLOURS), windows, strict=False)
+        {
+            "label": name,
+            "color": colour,
+            "window": {"min": low, "start": low, "end": high, "max": high},
+            "active": True,
+        }
+        for name, colour, low, high in zip(
+            names, itertools.cycle(_COLOURS), lows.tolist(), highs.tolist(), strict=False
+        )
     ]
     return {"channels": channels}
 

@@ -82,7 +82,7 @@ class Runner:
         # Pools of our own, so that no task is still writing once this has returned or failed.
         with (
             ThreadPoolExecutor(self.threads or usable_cores(), initializer=enlist) as pool,
-            ThreadPoolExecutor(1, initializer=_ENDED.set, initargs=(ended,)) as scheduling,
+            ThreadPoolExecutor(1, initializer=enlist) as scheduling,
         ):
             try:
                 callbacks = [(None, None, None, count, None)]
