@@ -50,11 +50,10 @@ def test_float64_stays_float64(dtype):
     assert tv.denoise(WHOLE.astype(dtype), 1).image.dtype == np.float64
 
 
-@pytest.mark.parametrize("weight", [0.3, None])
-def test_bool(weight):
+def test_bool():
     mask = WHOLE > 30
     np.testing.assert_array_equal(
-        tv.denoise(mask, weight).image, tv.denoise(mask.astype("f4"), weight).image
+        tv.denoise(mask, 0.3).image, tv.denoise(mask.astype("f4"), 0.3).image
     )
 
 

@@ -80,6 +80,8 @@ def regulariser(u, f, shape, spacing, model, weight, weight2=None, epsilon=None,
             return weight * total(
                 second_differences(u) + [np.sqrt(2) * a @ b @ u for a, b in pairs]
             )
+        case "tv-hessian":
+            return weight * total(gradient) + regulariser(u, f, shape, spacing, "hessian", weight2)
         case "gradient-fit":
             misfits = [(m @ u - m @ np.nan_to_num(f))[np.isfinite(m @ f)] for m in d]
             return weight * total(second_differences(u)) + beta / 2 * sum(

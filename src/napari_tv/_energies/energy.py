@@ -24,6 +24,8 @@ class Energy:
     gain: float | None = None
     offset: float | None = None
     refine: int = 0
+    outliers: float | None = None
+    padding: float | None = None
 
     @property
     def data_degree(self) -> int:

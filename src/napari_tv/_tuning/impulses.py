@@ -8,6 +8,9 @@ from .._stacks.raster import Raster
 from .mosaic import Mosaic
 from .risk import Denoiser, Risk
 
+SPILL = 0.08
+"""The share of a spot's height that any optics put into the pixels beside it."""
+
 _WINDOWS = 12_000
 _SIGMAS = 6
 _RAREST = 1e-4
@@ -19,14 +22,17 @@ def has_impulses(crops: list[Raster]) -> bool:
     """Whether lone outliers do more harm than the L1 data term would do to the other noise.
 
     An outlier stands far beyond all its neighbours, even against the noise of the brightest
-    parts: that tells it from a small spot, and from a single photon in the dark.
+    parts. Unlike a small spot, it does not lift them above the pixels that lie further out.
     """
-    around = [_neighbours(crop.values) for crop in crops if min(crop.grid.shape[-2:]) > 2]
-    if not around:
+    planes = [crop.values for crop in crops if min(crop.grid.shape[-2:]) > 4]
+    if not planes:
         return False
-    centre, least, most = (np.concatenate(each) for each in zip(*around, strict=True))
+    (centre, least, most), (_, far_least, far_most) = (
+        np.concatenate([_neighbours(values, step) for values in planes], axis=1) for step in (1, 2)
+    )
     beyond = np.maximum(centre - most, least - centre)
-    peaks = beyond > 0
+    spill = np.where(centre > most, least - far_least, far_most - most)
+    peaks = (beyond > 0) & (spill < SPILL * beyond)
     if centre.size < _FEWEST_PIXELS or not peaks.any():
         return False
     level = _typical_noise(crops)
@@ -36,16 +42,16 @@ def has_impulses(crops: list[Raster]) -> bool:
     return bool(common and np.square(lone).sum() > _LEAST_ENERGY * centre.size)
 
 
-def _neighbours(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each inner pixel, and the least and the greatest of those beside it in its plane."""
+def _neighbours(values: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each inner pixel, and the least and the greatest of those a `step` away in its plane."""
     values = values.astype(np.result_type(values, np.float32))
-    inner = slice(1, -1)
+    inner, sides = slice(2, -2), [slice(2 + k, k - 2 or None) for k in (-step, step)]
     if values.ndim == 2:
-        centre, others = values[:, inner], [values[:, :-2], values[:, 2:]]
+        centre, others = values[:, inner], [values[:, side] for side in sides]
     else:
         centre = values[..., inner, inner]
-        others = [values[..., a, inner] for a in (slice(-2), slice(2, None))]
-        others += [values[..., inner, a] for a in (slice(-2), slice(2, None))]
+        others = [values[..., side, inner] for side in sides]
+        others += [values[..., inner, side] for side in sides]
     least, most = others[0].copy(), others[0].copy()
     for other in others[1:]:
         np.minimum(least, other, out=least)

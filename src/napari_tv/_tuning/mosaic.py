@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._stacks.padding import mirrored_into
 from .._stacks.raster import Raster
 from .._stacks.sampling import crop_shape
 
@@ -50,6 +51,11 @@ class Mosaic:
             raster.values
         )
         return cls(raster, axis, weights / weights.sum())
+
+    def filled(self) -> Mosaic:
+        """With mirror images where pixels are missing. Those still count for nothing."""
+        values = self.raster.values
+        return replace(self, raster=self.raster.holding(mirrored_into(values, np.isnan(values))))
 
     def mean(self, values: np.ndarray) -> float:
         """An estimate of the mean of some quantity over the channel."""

@@ -8,20 +8,28 @@ As the two sets of waves are independent, picking flat tiles does not pick quiet
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._stacks.padding import padding_value, without_padding
 from .._stacks.raster import Raster
+from . import noise_spectrum
 from .blas_threads import one_blas_thread
+from .photon_events import are_spots, photon_events
+from .tile_waves import FASTEST, TILE, beside, cosines, oblique, slow_and_fast, tiles_of
+from .variance_line import fit_line
 
-_TILE, _LINE_TILE = 8, 16
 _LEVELS = 16
 _FLAT_SHARE = 0.3
-_LAGS = 3
-_WHITE = 0.15  # a correlation below this is as likely to be faint structure
 _CLIP_SIGMAS = 2.5
+_MIDDLE_DOUBT = 4
+_TILES_FOR_SMEAR = 1000
+_LEAST_RISE = 3  # of smooth noise from dark to bright: structure can feign less
+_LONE_PHOTON = 3  # times the ground's noise
+_CROWDED = 3  # photons a pixel: a crowd of sharp spots passes for fewer, and very large ones
+_STARVED = 0.3  # photons a pixel
 
 
 @dataclass(frozen=True)
@@ -32,8 +40,15 @@ class NoiseProfile:
     correlation: float = 0.0
     mean: float = 0.0
     """The intensity at which the variance is `sigma²`."""
-    lags: list[np.ndarray] = field(default_factory=list)
-    """The correlations at 0, 1, 2, ... pixels along Y and along X; empty for white noise."""
+    lags: np.ndarray | None = None
+    """The correlations at 0, 1, 2, ... pixels along Y and along X; None for white noise."""
+    ground: float | None = None
+    """If the image is so dim that photons stand out one by one: the value of a pixel with none."""
+
+    @property
+    def starved(self) -> bool:
+        """Whether most pixels got no photon at all."""
+        return self.ground is not None and self.mean - self.ground < _STARVED * self.gain
 
     def variance(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(np.maximum(self.sigma**2 + self.gain * (values - self.mean), 0))
@@ -41,7 +56,9 @@ class NoiseProfile:
     @property
     def pooling(self) -> float:
         """By how much correlation multiplies the power of the noise's slow waves."""
-        return float(math.prod(max(2 * along.sum() - 1, 1) for along in self.lags))
+        if self.lags is None:
+            return 1.0
+        return max(float(noise_spectrum.fourier_power(self.lags, (1, 1))[0, 0]), 1.0)
 
     def reach(self, spacing: tuple[float, ...], samples: int = 1) -> float:
         """The weight at which total variation about removes this noise, over its size."""
@@ -62,40 +79,77 @@ def measure_noise(crops: list[Raster], blurred: bool = False) -> NoiseProfile:
     """In an image that is known to be `blurred`, even steep slopes hold no fast waves but noise."""
     if not crops:
         return NoiseProfile()
+    if (padding := padding_value(crops)) is not None:
+        crops = [own for crop in crops if not (own := without_padding(crop, padding)).flat]
+        if not crops:
+            return NoiseProfile()
     # Work on a range of 0 to 1, where no square can overflow.
     low = min(crop.low for crop in crops)
     span = max(crop.high for crop in crops) - low
-    grids = [_tiles(np.subtract(crop.values, low, dtype=float) / span) for crop in crops]
-    shape = grids[0].shape[-2:]
-    flat = np.concatenate(grids).reshape(-1, math.prod(shape))
-    least, most = flat.min(axis=1), flat.max(axis=1)
-    usable = least < most  # not padding or saturation, and no NaN
-    if not usable.any():
+    grids = np.concatenate(
+        [tiles_of(np.subtract(crop.values, low, dtype=float) / span) for crop in crops]
+    )
+    if (profile := _from_tiles(grids, blurred)) is None:
         return _from_differences(crops)
-    inland = ~_beside((least == most).reshape(-1, *grids[0].shape[1:3])).ravel()[usable]
-    flat, least, most = flat[usable], least[usable], most[usable]
-    means, power = flat.mean(axis=1), np.square(flat @ np.kron(*map(_cosines, shape)).T)
-
-    rough = power[:, -max(power.shape[1] // 2, 1) :].mean(axis=1)
-    oblique = power[:, _oblique(shape)]
-    if np.median(oblique.mean(axis=1)) < 1e-14:
-        return NoiseProfile()  # no more than rounding: a smooth ramp
-    if not inland.any() and power[:, 1:].mean() > 2 * oblique.mean():
-        return NoiseProfile()  # only the edges of a drawing, and not scattered photons
-    clear = inland & _clear(1 - means, most >= 1, rough)
-    above_floor = clear & _clear(means, least <= 0, rough)
-    profile = _fit(means, power, shape, clear, blurred)
-    if above_floor.any() and (above_floor != clear).any():
-        without_floor = _fit(means, power, shape, above_floor, blurred)
-        if _floor_clips(profile, without_floor, means[above_floor], blurred):
-            profile = without_floor
     return replace(
         profile,
         sigma=span * profile.sigma,
         gain=span * profile.gain,
         offset=low + span * profile.offset if profile.gain else 0.0,
         mean=low + span * profile.mean,
+        ground=None if profile.ground is None else low + span * profile.ground,
     )
+
+
+class _Tiles(NamedTuple):
+    """Those that hold noise: their means, their waves' power, and their flat `places` among all."""
+
+    shape: tuple[int, ...]
+    means: np.ndarray
+    power: np.ndarray
+    layout: tuple[int, ...]
+    places: np.ndarray
+
+
+def _from_tiles(grids: np.ndarray, blurred: bool) -> NoiseProfile | None:
+    """None if no tile is both whole and uneven."""
+    layout, shape = grids.shape[:3], grids.shape[3:]
+    every = grids.reshape(-1, math.prod(shape))
+    least, most = every.min(axis=1), every.max(axis=1)
+    usable = least < most  # not padding or saturation, and no NaN
+    if not usable.any():
+        return None
+    inland = ~beside((least == most).reshape(layout)).ravel()[usable]
+    flat, least, most = every[usable], least[usable], most[usable]
+    means, power = flat.mean(axis=1), np.square(flat @ np.kron(*map(cosines, shape)).T)
+    tiles = _Tiles(shape, means, power, layout, np.flatnonzero(usable))
+
+    rough = power[:, -max(power.shape[1] // 2, 1) :].mean(axis=1)
+    aslant = power[:, oblique(shape)]
+    if np.median(aslant.mean(axis=1)) < 1e-14:
+        return NoiseProfile()  # no more than rounding: a smooth ramp
+    if not inland.any() and power[:, 1:].mean() > 2 * aslant.mean():
+        return NoiseProfile()  # only the edges of a drawing, and not scattered photons
+    clear = inland & _clear(1 - means, most >= 1, rough)
+    above_floor = clear & _clear(means, least <= 0, rough)
+    profile = _fit(tiles, clear, blurred)
+    if above_floor.any() and (above_floor != clear).any():
+        without_floor = _fit(tiles, above_floor, blurred)
+        if _floor_clips(profile, without_floor, means[above_floor], blurred):
+            profile = without_floor
+    if profile.mean - profile.offset < _CROWDED * profile.gain:
+        lowest, ground = np.quantile(flat, [0.02, 0.1])
+        if are_spots(flat.reshape(-1, *shape) - ground, profile.sigma):
+            return NoiseProfile(float(ground - lowest), mean=profile.mean)  # what lies between them
+    if (events := photon_events(flat.reshape(-1, *shape), power)) is None:
+        return profile
+    gain, mean = events.gain, float(np.nanmean(every))
+    if mean - events.ground > _STARVED * gain and 2 / 3 < profile.gain / gain < 3 / 2:
+        return replace(profile, ground=events.ground)
+    # The flattest tiles are those that no photon reached, so they say little.
+    offset = events.ground - events.read_noise**2 / gain
+    sigma = math.sqrt(gain * max(mean - offset, 0))
+    return NoiseProfile(sigma, gain, offset, mean=mean, ground=events.ground)
 
 
 def _floor_clips(
@@ -108,71 +162,76 @@ def _floor_clips(
     return not np.allclose(with_floor.variance(at), without.variance(at), rtol=0.25, atol=0)
 
 
-def _fit(
-    means: np.ndarray, power: np.ndarray, shape: tuple[int, ...], clear: np.ndarray, blurred: bool
-) -> NoiseProfile:
+def _fit(tiles: _Tiles, clear: np.ndarray, blurred: bool) -> NoiseProfile:
     """From the tiles that are `clear` of clipping, or from all if those are too few."""
-    speed = _speeds(shape)
-    slow, fast = (speed > 0) & (speed < 0.25), speed >= 0.25
-    enough = clear.sum() >= max(0.05 * len(means), 12)
-    levels = _flattest(means, power, np.flatnonzero(clear | (not enough)), slow, fast)
+    shape, means, power = tiles.shape, tiles.means, tiles.power
+    slow, fast = slow_and_fast(shape)
+    members = np.flatnonzero(clear | (clear.sum() < max(0.05 * len(means), 12)))
+    levels = _flattest(means, power, members, slow, fast)
     doubt = _structure(levels, slow, fast)
-    lags = _correlations(levels, doubt, fast) if shape == (_TILE, _TILE) else []
-    correlation = float(np.mean([along[1] for along in lags])) if lags else 0.0
-    if max((abs(along[1]) for along in lags), default=0) < _WHITE:
-        lags, fast = [], _oblique(shape)
-    spectrum = (
-        np.kron(*(_lag_response() @ along for along in lags)) if lags else np.ones(speed.size)
-    )
-    variances = levels.power[:, fast].sum(axis=1) / spectrum[fast].sum()
+    correlation, lags, smooth, calm = _spectrum(tiles, members, levels, doubt)
+    spectrum = np.ones(slow.size) if lags is None else noise_spectrum.wave_power(lags)
+
+    def variances_in(waves: np.ndarray) -> np.ndarray:
+        return np.asarray(levels.power @ waves / (spectrum @ waves))
+
+    waves = fast if smooth else oblique(shape)
+    variances, count = variances_in(waves), waves.sum() * levels.tiles
     mean, noisy = float(means.mean()), variances > 1e-14
     if noisy.mean() <= 0.5:  # no more than rounding: a drawing, or a smooth ramp
         return NoiseProfile(mean=mean)
+    if not smooth and shape == (TILE, TILE):
+        # Where the middle waves are no stronger than the fast ones, those hold only noise.
+        excess = variances_in(fast & ~waves) / (variances + 1e-30) - 1
+        doubt = np.minimum(doubt, 2 + _MIDDLE_DOUBT * np.maximum(excess, 0))
+        # Bright spots fill the fast waves too, all but the very fastest.
+        steep = noisy & (doubt > 3) & (variances > 2 * variances_in(FASTEST))
+        variances = np.where(steep, np.maximum(variances_in(FASTEST), 1e-14), variances)
+        count = np.where(steep, FASTEST.sum() * levels.tiles, count)
 
     doubt = doubt.clip(max=2) if blurred else doubt
-    errors = np.sqrt(2 / (fast.sum() * levels.tiles) + 0.04**2 + (0.05 * doubt) ** 2)
-    unevenness = (power @ slow) / (power @ fast + 1e-30)
+    chance = np.sqrt(2 / count + 0.04**2)
+    above = np.hypot(chance, 0.05 * doubt)
+    errors = np.stack([np.minimum(chance + 0.1 * (doubt > 2), above), above])
+    unevenness = (power @ slow) / (power @ waves + 1e-30)
     darkest = float(np.quantile(means[unevenness <= 2 * np.median(unevenness)], 0.005))
-    gain, intercept = _fit_line(levels.mean[noisy], variances[noisy], errors[noisy], darkest)
+    rise = _LEAST_RISE if smooth and not blurred else 1
+
+    def line_through(own: np.ndarray) -> tuple[float, float]:
+        return fit_line(levels.mean[own], variances[own], errors[:, own], darkest, rise)
+
+    gain, intercept = line_through(noisy)
+    if gain**2 > _LONE_PHOTON**2 * variances[noisy][0] and (noisy & (doubt < 1)).any():
+        gain, intercept = line_through(noisy & (doubt < 1))  # as sharp spots feign such a gain
+    if calm is not None and not gain:  # in smooth noise, the flattest tiles are also the quietest
+        intercept = min(float(calm @ fast / (spectrum @ fast)), 1.3 * intercept)
     sigma, offset = math.sqrt(max(gain * mean + intercept, 0)), -intercept / gain if gain else 0.0
     return NoiseProfile(sigma, gain, offset, correlation, mean, lags)
 
 
-def _tiles(values: np.ndarray) -> np.ndarray:
-    """Tiles in the plane of the last two axes, of shape `(planes, down, across, rows, columns)`."""
-    rows, columns = values.shape[-2:] if values.ndim > 2 else (1, values.shape[-1])
-    height, width = min(rows, _TILE), min(columns, _TILE if rows > 1 else _LINE_TILE)
-    planes = values.reshape(-1, rows, columns)[
-        :, : rows - rows % height, : columns - columns % width
-    ]
-    blocks = planes.reshape(len(planes), rows // height, height, columns // width, width)
-    return blocks.swapaxes(2, 3)
+class _Spectrum(NamedTuple):
+    correlation: float = 0.0
+    lags: np.ndarray | None = None
+    smooth: bool = False
+    """Whether the noise is far from white."""
+    calm: np.ndarray | None = None
+    """For smooth noise, the power of each wave."""
 
 
-def _beside(marked: np.ndarray) -> np.ndarray:
-    """The tiles that touch a marked one in their plane."""
-    padded = np.pad(marked, [(0, 0), (1, 1), (1, 1)])
-    return np.asarray(
-        padded[:, :-2, 1:-1] | padded[:, 2:, 1:-1] | padded[:, 1:-1, :-2] | padded[:, 1:-1, 2:]
+def _spectrum(tiles: _Tiles, members: np.ndarray, levels: _Levels, doubt: np.ndarray) -> _Spectrum:
+    if tiles.shape != (TILE, TILE):
+        return _Spectrum()
+    shares = (
+        levels.tiles / (1 + doubt) ** 2 / (levels.power @ slow_and_fast(tiles.shape)[1] + 1e-30)
     )
-
-
-def _cosines(n: int) -> np.ndarray:
-    """The orthonormal DCT-II, a wave in each row."""
-    waves = np.cos(np.pi / n * np.outer(np.arange(n), np.arange(n) + 0.5))
-    return np.asarray(waves / np.linalg.norm(waves, axis=1, keepdims=True))
-
-
-def _speeds(shape: tuple[int, ...]) -> np.ndarray:
-    """Each wave's mean frequency over the tile's axes, from 0 to nearly 1."""
-    total = np.add.outer(*(np.arange(n) / n for n in shape))
-    return np.asarray(total.ravel() / sum(n > 1 for n in shape))
-
-
-def _oblique(shape: tuple[int, ...]) -> np.ndarray:
-    """The waves that hold least structure: fast ones, that vary along both axes as no ramp does."""
-    speed, both = _speeds(shape), np.outer(*(np.arange(n) >= min(n - 1, 1) for n in shape))
-    return np.asarray(both.ravel() & (speed >= min(0.4, speed.max())))
+    along = noise_spectrum.separable_lags(shares @ levels.power + 1e-30)
+    correlation = float(np.mean([each[1] for each in along]))
+    if noise_spectrum.is_nearly_white(along):
+        enough = len(members) >= _TILES_FOR_SMEAR
+        return _Spectrum(correlation, noise_spectrum.scan_lags(along) if enough else None)
+    means, power, places = (each[members] for each in (tiles.means, tiles.power, tiles.places))
+    calm = noise_spectrum.calm_power(means, power, tiles.layout, places)
+    return _Spectrum(correlation, noise_spectrum.plane_lags(along, calm), True, calm)
 
 
 def _from_differences(crops: list[Raster]) -> NoiseProfile:
@@ -214,56 +273,3 @@ def _structure(levels: _Levels, slow: np.ndarray, fast: np.ndarray) -> np.ndarra
     ratio = (levels.power @ slow + 1e-30) / (levels.power @ fast + 1e-30)
     typical = ratio[levels.tiles >= np.median(levels.tiles)].min()
     return np.asarray(np.maximum(ratio / typical - 1, 0))
-
-
-def _correlations(levels: _Levels, doubt: np.ndarray, fast: np.ndarray) -> list[np.ndarray]:
-    """Fit a spectrum that is a product of one along Y and one along X, to the fast waves alone.
-
-    That gives the slow waves too, where structure would hide the noise: a wave that is slow along
-    X and fast along Y holds little structure, and tells the spectrum's low end along X.
-    """
-    weights = levels.tiles / (1 + doubt) ** 2 / (levels.power @ fast + 1e-30)
-    known = fast.reshape(_TILE, _TILE)
-    power = known * (weights @ levels.power + 1e-30).reshape(_TILE, _TILE)
-    along_x = np.ones(_TILE)
-    for _ in range(30):
-        along_y = power.sum(axis=1) / (known @ along_x)
-        along_x = power.sum(axis=0) / (along_y @ known)
-    lags = []
-    for spectrum in (along_y, along_x):
-        trust = 1 / (spectrum + 0.1 * spectrum.mean())
-        fit = np.linalg.lstsq(_lag_response() * trust[:, None], spectrum * trust, rcond=None)[0]
-        lags.append(np.clip(fit / fit[0], -1, 1))
-    return lags
-
-
-def _lag_response() -> np.ndarray:
-    """The power that each wave of a tile gets from a unit correlation at each lag."""
-    waves, apart = _cosines(_TILE), np.abs(np.subtract.outer(range(_TILE), range(_TILE)))
-    return np.stack([((waves @ (apart == lag)) * waves).sum(axis=1) for lag in range(_LAGS + 1)], 1)
-
-
-def _fit_line(
-    means: np.ndarray, variances: np.ndarray, errors: np.ndarray, darkest: float
-) -> tuple[float, float]:
-    """Slope and intercept, from relative errors. The slope is zero unless it is beyond doubt."""
-
-    def fit(design: np.ndarray) -> tuple[np.ndarray, float]:
-        expected, misses = variances, np.zeros(len(means))
-        for _ in range(8):  # reweighted, so that a stray level counts for little
-            trust = 1 / (errors * expected * np.sqrt(1 + misses**2 / 4))
-            line = np.linalg.lstsq(design * trust[:, None], variances * trust, rcond=None)[0]
-            expected = np.maximum(design @ line, variances / 4)
-            misses = (variances - design @ line) / (errors * expected)
-        return line, float(4 * np.log1p(misses**2 / 4).sum())
-
-    ones = np.ones((len(means), 1))
-    (level,), flat_misfit = fit(ones)
-    if len(means) >= 2:
-        (slope, intercept), misfit = fit(np.column_stack([means, ones]))
-        if slope > 0 and misfit < flat_misfit - 9:
-            if slope * darkest + intercept < 0:  # no real intensity has a negative variance
-                (slope,), _ = fit((means - darkest)[:, None])
-                intercept = -slope * darkest
-            return float(slope), float(intercept)
-    return 0.0, float(level)

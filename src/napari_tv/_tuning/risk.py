@@ -11,12 +11,14 @@ from .._stacks.raster import Raster
 from .blas_threads import one_blas_thread
 from .mosaic import Mosaic
 from .noise_profile import NoiseProfile
+from .noise_spectrum import fourier_power
 
 Denoiser: TypeAlias = Callable[[Raster], np.ndarray]
 Risk: TypeAlias = Callable[[Denoiser], float]
 """A denoiser's mean squared error, up to a constant and a factor that are the same for all."""
 
 _NUDGE = 0.2  # of the noise: small enough for a derivative, large against a solver's own error
+_TAKEN = 0.2  # the share of the pixels that lose a photon
 
 
 def stein_risk(mosaic: Mosaic, noise: NoiseProfile) -> Risk:
@@ -30,9 +32,13 @@ def stein_risk(mosaic: Mosaic, noise: NoiseProfile) -> Risk:
     parameters for general denoising algorithms", IEEE Transactions on Image Processing 17.
     """
     f = mosaic.raster.values
-    probe = _probe(mosaic, noise)
-    pair = mosaic.raster.holding(np.concatenate([f, f + _NUDGE * probe], mosaic.axis))
-    probe *= 2 / _NUDGE / noise.sigma
+    if noise.ground is None or not _mostly_single(f - noise.ground, noise.gain):
+        probe = _probe(mosaic, noise)
+        twin, probe = f + _NUDGE * probe, probe / _NUDGE
+    else:
+        twin, probe = _thinned(f, noise.ground, noise.gain)
+    pair = mosaic.raster.holding(np.concatenate([f, twin], mosaic.axis))
+    probe *= 2 / noise.sigma
 
     def risk(denoiser: Denoiser) -> float:
         u, nudged = np.split(denoiser(pair), 2, mosaic.axis)
@@ -41,15 +47,31 @@ def stein_risk(mosaic: Mosaic, noise: NoiseProfile) -> Risk:
     return risk
 
 
+def _mostly_single(light: np.ndarray, gain: float) -> bool:
+    """Whether a photon shares its pixel with less than half of another, on average."""
+    return bool(np.nansum(np.square(light / gain)) < 1.5 * np.nansum(light / gain))
+
+
+def _thinned(f: np.ndarray, ground: float, gain: float) -> tuple[np.ndarray, np.ndarray]:
+    """The image with a photon taken from some pixels, and what turns the change into a covariance.
+
+    Single photons are too large for a derivative. For counts `n`, the covariance is the mean of
+    `n (u(n) − u(n − 1))`, as in the Poisson form of Stein's estimate.
+    """
+    light, taken = f - ground, np.random.default_rng(0).random(f.shape) < _TAKEN
+    sizes = np.abs(light / gain)  # the gain is too low for the events where noise was cut off at 0
+    gain *= max(np.nansum(sizes**3) / np.nansum(sizes**2) / 1.5, 1)
+    photon = light / np.maximum(np.floor(light / gain + 0.25), 1)
+    return f - taken * photon, light * (_TAKEN - taken) / (_TAKEN * (1 - _TAKEN))
+
+
 @one_blas_thread()
 def _probe(mosaic: Mosaic, noise: NoiseProfile) -> np.ndarray:
     f = mosaic.raster.values
     probe = np.random.default_rng(0).integers(0, 2, f.shape) * 2.0 - 1
-    for axis, lags in zip((-2, -1), noise.lags, strict=False):
-        angles = 2 * np.pi * np.fft.rfftfreq(f.shape[axis])
-        spectrum = 2 * np.cos(np.outer(angles, range(len(lags)))) @ lags - 1
-        waves = np.fft.rfft(np.moveaxis(probe, axis, -1)) * np.sqrt(np.maximum(spectrum, 0))
-        probe = np.moveaxis(np.fft.irfft(waves, f.shape[axis]), -1, axis)
+    if noise.lags is not None:
+        gains = np.sqrt(fourier_power(noise.lags, f.shape[-2:]))
+        probe = np.fft.irfft2(np.fft.rfft2(probe) * gains, f.shape[-2:])
     if len(f) > 1:
         probe = np.tensordot(_mixing(f), probe, 1)
     clipped = (f == mosaic.raster.low) | (f == mosaic.raster.high)  # noise cannot move these

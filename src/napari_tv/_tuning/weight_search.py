@@ -14,14 +14,21 @@ _CLOSE_ENOUGH = 0.005
 _REACH = math.log(30)
 
 
-def minimise(cost: Callable[[float], float], guess: float) -> tuple[float, float]:
-    """The best weight and its cost: stride downhill until it rises, then fit a parabola."""
+def minimise(
+    cost: Callable[[float], float], guess: float, negligible: float = 0.0
+) -> tuple[float, float]:
+    """The best weight and its cost: stride downhill until it rises, then fit a parabola.
+
+    It does not stride on to larger weights, which are slower to solve, for a `negligible` gain.
+    """
     costs = {k: cost(guess * math.exp(k * _STRIDE)) for k in (0, 1)}
     while True:
         best = min(costs, key=costs.__getitem__)
         unseen = [k for k in (best - 1, best + 1) if k not in costs]
         if not unseen or len(costs) > _MOST_STRIDES:
             break
+        if unseen == [best + 1] and costs[best - 1] - costs[best] < negligible:
+            return guess * math.exp((best - 1) * _STRIDE), costs[best - 1]
         costs[unseen[0]] = cost(guess * math.exp(unseen[0] * _STRIDE))
     if unseen and best < 0:  # the less smoothing the better
         return 0.0, costs[best]

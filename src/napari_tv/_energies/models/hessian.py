@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Hessian(Regulariser):
     name = "hessian"
     label = "Filaments and spots"
     description = "the Frobenius norm of the Hessian"
-    orders = (2,)
+    orders: ClassVar[tuple[int, ...]] = (2,)
     position = 6
     strength = 0.55
     schemes = Scheme.PRIMAL_DUAL | Scheme.DUAL | Scheme.SPLITTING

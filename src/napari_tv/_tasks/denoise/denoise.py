@@ -13,8 +13,7 @@ from ... import _checks
 from ..._energies.energy import Energy
 from ..._energies.models import MODELS
 from ..._solvers.monitor import Monitor, Progress
-from ..._stacks.job import Footprint, Job, open_job
-from ..._stacks.output import Output
+from ..._stacks.job import Footprint, open_job
 from ..._stacks.stack import PerChannel, Stack
 from ..._task_record import SelfCheck, Stages, TiledTask
 from ..halos import along_axes, regulariser_reach
@@ -22,17 +21,10 @@ from ..image_result import ImageResult
 from ..model_arguments import parameters_of
 from ..registry import task
 from .denoising_solvers import SOLVERS
-from .energy_tuner import CANDIDATES, EnergyTuner
+from .energy_tuner import CANDIDATES
+from .harmless_choice import choose_harmlessly
 from .request import CHECKS, Request, read_requests
-from .restore import restore
-
-_READ_NOISE_TAIL = 0.15  # with the right offset, at most 11 % of a dark frame lies below it
-_TOO_LOW = {
-    "poisson": ", which Poisson noise cannot give. They count as zero light: the offset itself. "
-    "For data with negative values use noise='mixed'.",
-    "mixed": " and count as zero light. Read noise puts the offset of noise='mixed' below the "
-    "camera's dark level: lower it, or leave it out to have it estimated.",
-}
+from .restore_stack import restore_stack
 
 
 class Denoise(TiledTask):
@@ -71,6 +63,8 @@ def denoise(
     sigma: PerChannel[float] | None = None,
     gain: PerChannel[float] | None = None,
     offset: PerChannel[float] | None = None,
+    outliers: PerChannel[float] | None = None,
+    padding: PerChannel[float] | None = None,
     refine: int = 0,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
@@ -97,8 +91,8 @@ def denoise(
         Larger is smoother.
     model
         The regulariser. For sharp edges: `"tv"`, `"haar-tv"`, `"anisotropic"`, `"haar"`. For edges
-        and slopes: `"huber"`, `"tgv"`, `"infconv"`, `"tv-stokes"`. For smooth structure:
-        `"hessian"`, `"llt"`, `"gradient-fit"`, `"tikhonov"`.
+        and slopes: `"tv-hessian"`, `"huber"`, `"tgv"`, `"infconv"`, `"tv-stokes"`. For smooth
+        structure: `"hessian"`, `"llt"`, `"gradient-fit"`, `"tikhonov"`.
     noise
         The data term: `"gaussian"`, `"mixed"` for a camera's shot and read noise, `"poisson"` for
         photon counts, or `"impulse"` for outliers such as hot pixels. With `"mixed"`, weights
@@ -109,8 +103,9 @@ def denoise(
         `"gradient-descent"`; Newton's family, for grey images, is `"lagged-diffusivity"`,
         `"newton"`, `"cgm"`, `"hintermueller-stadler"`, `"pdas"` and `"ng"`. All solve `"tv"`.
     weight2
-        For `"tgv"` and `"infconv"`, the weight of second derivatives: twice `weight` by default.
-        For `"tv-stokes"`, that of smoothing the gradient: three quarters of `weight` by default.
+        For `"tgv"` and `"infconv"`, the weight of second derivatives: twice `weight` by default,
+        and 1.25 times for `"tv-hessian"`. For `"tv-stokes"`, that of smoothing the gradient: three
+        quarters of `weight` by default.
     epsilon
         For `"huber"`: gradients below it count as slopes and those above as edges.
     beta
@@ -120,6 +115,13 @@ def denoise(
     gain, offset
         For `"mixed"`, the noise's variance is `gain * (intensity - offset)`; both are estimated if
         left out. For `"poisson"`, `offset` is the value that means no light, 0 by default.
+    outliers
+        A lone pixel that lies this far beyond its neighbours is hot or dead, and first gets their
+        median. It is in the image's units, but in standard deviations under `"mixed"`. It is chosen
+        together with the noise; `inf` keeps every pixel.
+    padding
+        Areas that are wholly of this value are no part of the scene: they come back as they are,
+        and do not affect their neighbours. It is chosen together with the weight.
     refine
         The number of further solves that give back lost contrast, and with it some noise.
     axes
@@ -182,6 +184,8 @@ def denoise(
         sigma=sigma,
         gain=gain,
         offset=offset,
+        outliers=outliers,
+        padding=padding,
     )
     result, parameters, used = yield from denoise_stack(stack, requests, monitor, backend, workers)
     return ImageResult(result, parameters, monitor.report(used))
@@ -193,11 +197,13 @@ def denoise_stack(
     """Stages that end in the image, its parameters, and the name of the backend that was used."""
     footprint, precise = footprint_of(requests, stack), requests[0].method.newton
     with open_job(stack, monitor, backend, workers, footprint, precise=precise) as job:
-        energies = choose_energies(stack, requests, job)
+        choices = [choose_harmlessly(asked, stack, c, job) for c, asked in enumerate(requests)]
+        energies = [choice.energy for choice in choices]
         names = [field.name for field in dataclasses.fields(Energy)]
         parameters = parameters_of(energies, names) | {"solver": requests[0].solver}
         yield parameters
-        return restore_stack(stack, requests, energies, job), parameters, job.backend.name
+        result = restore_stack(stack, requests, energies, job, [each.light for each in choices])
+        return result, parameters, job.backend.name
 
 
 def footprint_of(requests: list[Request], stack: Stack) -> Footprint:
@@ -210,25 +216,3 @@ def footprint_of(requests: list[Request], stack: Stack) -> Footprint:
         return own + (3 if plain else 8)
 
     return Footprint(max(map(arrays, requests)))
-
-
-def choose_energies(stack: Stack, requests: list[Request], job: Job) -> list[Energy]:
-    return [EnergyTuner(asked, stack, c, job).energy() for c, asked in enumerate(requests)]
-
-
-def restore_stack(stack: Stack, requests: list[Request], energies: list[Energy], job: Job) -> Any:
-    solver, output = requests[0].solver, Output(stack)
-    too_low = dict.fromkeys(_TOO_LOW, 0)
-    for index in stack.indices():
-        raster, energy = stack.raster(index), energies[index[0]]
-        with job.monitor.part(energy.solves) as run:
-            output[index] = restore(raster, energy, job, run, solver)
-        if energy.noise == "poisson" or requests[index[0]].offset is not None:
-            floor = (energy.offset or 0) - 3 / 8 * (energy.gain or 0)
-            below = int(np.count_nonzero(raster.values < floor))
-            if energy.noise == "poisson" or below > _READ_NOISE_TAIL * raster.values.size:
-                too_low[energy.noise] += below
-    for noise, count in too_low.items():
-        if count:
-            _checks.warn(f"{count} values lie below the offset{_TOO_LOW[noise]}")
-    return output.result()

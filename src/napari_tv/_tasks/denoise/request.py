@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,6 +26,8 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "sigma": _checks.not_negative,
     "gain": _checks.positive,
     "offset": _checks.number,
+    "outliers": _checks.unbounded,
+    "padding": _checks.number,
 }
 
 
@@ -39,6 +42,8 @@ class Request:
     sigma: float | None = None
     gain: float | None = None
     offset: float | None = None
+    outliers: float | None = None
+    padding: float | None = None
     refine: int = 0
     solver: str = "auto"
 
@@ -47,6 +52,11 @@ class Request:
         """The data terms that the model and the solver can take."""
         of_model = self.model.noises if self.model else NOISES
         return tuple(noise for noise in of_model if noise in self.method.noises)
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the weight is to be the one that leaves the least error."""
+        return self.weight is None and self.sigma is None
 
     @property
     def method(self) -> Solver:
@@ -73,6 +83,8 @@ def _settled(request: Request) -> Request:
         )
     if request.noise is None and (request.gain is not None or request.offset is not None):
         request = replace(request, noise="mixed")
+    if request.noise is None and request.outliers not in (None, math.inf):
+        request = replace(request, noise="gaussian")
 
     for name in ("weight2", "epsilon", "beta"):
         owners = owners_of(name, MODELS)

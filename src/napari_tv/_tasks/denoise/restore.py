@@ -8,6 +8,7 @@ from ..._energies.energy import Energy
 from ..._solvers.monitor import Run
 from ..._solvers.warm_starts import solve_warm_started
 from ..._stacks.job import Job
+from ..._stacks.padding import mirrored_into, padded
 from ..._stacks.raster import Raster
 from ..._stacks.scaled_energy import ScaledEnergy
 from .anscombe import destabilise, stabilise
@@ -16,10 +17,24 @@ from .gradient_field import smooth_normals
 
 
 def restore(raster: Raster, energy: Energy, job: Job, run: Run, solver: str = "auto") -> np.ndarray:
-    """The result in the user's units, NaN where data is missing. It may be `raster.values`.
+    """The result in the user's units, NaN where data is missing. It may be `raster.values`."""
+    if not (mask := padded(raster.values, energy.padding)).any() or raster.flat:
+        return _restore(raster, energy, job, run, solver)
+    filled = raster.holding(mirrored_into(raster.values, mask))
+    return np.where(mask, raster.values, _restore(filled, energy, job, run, solver, ~mask))
 
-    Each step of `refine` solves again on the data plus all that has been removed so far. That is
-    the Bregman iteration of
+
+def _restore(
+    raster: Raster,
+    energy: Energy,
+    job: Job,
+    run: Run,
+    solver: str,
+    scene: np.ndarray | None = None,
+) -> np.ndarray:
+    """Each step of `refine` solves again on the data plus all that has been removed so far.
+
+    That is the Bregman iteration of
 
     Osher, Burger, Goldfarb, Xu and Yin (2005), "An iterative regularization method for total
     variation-based image restoration", Multiscale Modeling and Simulation 4, 460–489.
@@ -42,6 +57,9 @@ def restore(raster: Raster, energy: Energy, job: Job, run: Run, solver: str = "a
         data = data.holding(raster.values + (data.values - u)).at_least(floor)
         u = _minimiser(ScaledEnergy(energy, data, job, normals), solver, run)
 
+    if scene is not None and energy.data_degree == 2:  # give back what has seeped into the padding
+        lost = np.where(scene, raster.values - u, np.nan)
+        u = u + np.nanmean(lost, tuple(range(1, u.ndim)), float, keepdims=True).astype(u.dtype)
     if energy.noise == "mixed":
         u = destabilise(u, gain, offset)
     return u if raster.complete else np.where(np.isnan(raster.values), np.nan, u)

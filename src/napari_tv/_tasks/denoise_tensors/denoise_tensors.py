@@ -23,8 +23,10 @@ from ..._stacks.job import Footprint, open_job
 from ..._stacks.memory import require_memory
 from ..._stacks.stack import PerChannel, Stack
 from ..._task_record import SelfCheck, Stages, Task
-from ..denoise.denoise import choose_energies, footprint_of, restore_stack
+from ..denoise.denoise import footprint_of
+from ..denoise.energy_tuner import EnergyTuner
 from ..denoise.request import Request
+from ..denoise.restore_stack import restore_stack
 from ..image_result import ImageResult
 from ..model_arguments import parameters_of
 from ..registry import task
@@ -133,7 +135,7 @@ def denoise_tensors(
     requests = [Request(first, regulariser, "gaussian", second) for first, second in pairs]
     footprint = DenoiseTensors.footprint(stack, model=model)
     with open_job(stack, monitor, backend, workers, footprint) as job:
-        energies = choose_energies(stack, requests, job)
+        energies = [EnergyTuner(asked, stack, c, job).energy() for c, asked in enumerate(requests)]
         parameters = parameters_of(energies, ("weight", "weight2")) | {"model": model}
         yield parameters
         entries = restore_stack(stack, requests, energies, job)

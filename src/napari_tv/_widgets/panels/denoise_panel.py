@@ -25,6 +25,7 @@ _NUMBERS = {
     "gain": ("Gain", "gain: grey values for each photon."),
     "offset": ("Offset", "offset: the grey value at which there would be no noise."),
 }
+_SETTLED = "model", "noise", "gain", "offset", "outliers", "padding"
 
 
 class DenoisePanel(LivePanel):
@@ -130,8 +131,6 @@ class _Call(TaskCall):
         if self.add_noise:
             removed = source.array.astype(result.image.dtype) - result.image
             layers.append(source.signed_layer(removed, "removed noise"))
-        settled = {
-            name: used[name] for name in ("model", "noise", "gain", "offset") if name in used
-        }
+        settled = {name: used[name] for name in _SETTLED if name in used}
         note = f"Denoised at weight {format_numbers(used['weight'])}."
         return Outcome(layers, used, result.report, note, settled=settled | {"weight": weight})

@@ -1,0 +1,106 @@
+"""The automatic `denoise` must not harm dim, padded or struck images, nor masks.
+
+`benchmarks/dim_frames.py` runs the whole sweep, of which this is a seeded part.
+"""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from support.images import rms
+
+import napari_tv as tv
+from napari_tv import _phantoms
+from napari_tv._tasks.denoise import harmless_choice
+
+SCENE = _phantoms.cells(192) / _phantoms.cells(192).mean()
+DETECTORS = {  # the dark level, and what it records of photon counts
+    "counting": (0, lambda rng, n: n),
+    "analogue": (0, lambda rng, n: rng.gamma(n + 1e-12, 50).round()),
+    "clipped": (0, lambda rng, n: rng.normal(rng.gamma(2 * n + 1e-12, 20), 2).round().clip(0)),
+    "camera": (100, lambda rng, n: rng.normal(100 + 2 * n, 3).round()),
+}
+
+
+@pytest.mark.parametrize("photons", [0.01, 0.1, 1, 10, 1000])
+@pytest.mark.parametrize("detector", DETECTORS)
+def test_the_error_falls_and_the_light_is_kept(detector, photons):
+    rng, (dark, record) = np.random.default_rng(3), DETECTORS[detector]
+    f, *others = (record(rng, rng.poisson(photons * SCENE)) for _ in range(30))
+    truth, border = np.mean(others, axis=0), 16 * (photons in (0.1, 10))
+    u = tv.denoise(np.pad(f, border).astype(np.float32)).image
+    error = np.linalg.norm(f - truth)
+    assert np.linalg.norm(u - np.pad(truth, border)) < 0.9 * error
+    assert abs(u.sum(dtype=float) - f.sum()) < max(0.03 * np.sum(f - dark), 2 * error)
+
+
+def test_a_subtracted_ground_is_not_raised():
+    f = _phantoms.photograph(_phantoms.cells(256)).astype(np.float32)
+    f = np.maximum(f - np.quantile(f, 0.6), 0)
+    assert tv.denoise(f).image.sum() == pytest.approx(f.sum(), rel=0.03)
+
+
+def test_light_that_cannot_be_kept_gets_a_warning():
+    f = np.random.default_rng(0).poisson(10 * SCENE).astype(np.float32)
+    with pytest.warns(UserWarning, match="more light than the data"):
+        u = tv.denoise(f, noise="mixed", gain=5, offset=0).image
+    assert u.sum() > 1.03 * f.sum()
+
+
+def test_a_gain_that_misses_the_light_is_corrected_by_a_secant():
+    energy = harmless_choice.Energy(harmless_choice.TotalVariation, "mixed", 1.0, gain=4.0)
+    found = harmless_choice._with_unbiased_gain(energy, lambda each: 10 * (each.gain - 5))
+    assert found.gain == pytest.approx(5, abs=0.1)
+    assert harmless_choice._with_unbiased_gain(energy, lambda each: each.gain - 50) is None
+
+
+def test_padding_comes_back_as_it_was_and_leaves_no_rim():
+    clean = 100 + 4 * _phantoms.cells(192)
+    f = _phantoms.photograph(_phantoms.cells(192))
+    result = tv.denoise(np.pad(f, ((0, 40), (25, 0))))
+    inside = np.s_[:192, 25:]
+    assert result.parameters["padding"] == 0
+    assert result.image.sum(dtype=float) == pytest.approx(result.image[inside].sum(dtype=float))
+    assert np.mean((result.image[inside] - clean)[:, 0]) == pytest.approx(0, abs=2)
+    assert rms(result.image[inside], clean) < 1.05 * rms(tv.denoise(f).image, clean)
+
+
+@pytest.mark.parametrize("count", [1, 200])
+@pytest.mark.parametrize("shape", [(256, 256), (6, 96, 96)])
+def test_hot_pixels_and_camera_noise_go_in_one_call(shape, count):
+    photons = _phantoms.cells(256) if len(shape) == 2 else _phantoms.nuclei(shape)
+    f, clean = _phantoms.photograph(photons), 100 + 4 * photons
+    struck, hot = f.copy(), np.random.default_rng(0).choice(f.size, count, replace=False)
+    struck.flat[hot] += 2000
+    u = tv.denoise(struck).image
+    assert np.abs(u - clean).flat[hot].max() < 100
+    assert rms(u, clean) < 1.1 * rms(tv.denoise(f).image, clean)
+    assert tv.denoise(struck, noise="mixed").image.flat[hot].min() > 500
+
+
+@pytest.mark.parametrize(("width", "photons"), [(0.5, 500), (0.5, 5000), (0.7, 5000), (1, 5000)])
+@pytest.mark.parametrize("density", [0.0005, 0.004, 0.05])
+def test_sharp_spots_are_neither_hot_pixels_nor_photons(width, photons, density):
+    spots = np.random.default_rng(0).random((192, 192)) < density
+    scene = 10 + photons * ndimage.gaussian_filter(1.0 * spots, width)
+    f, clean = _phantoms.photograph(scene), 100 + 4 * scene
+    assert rms(tv.denoise(f).image, clean) < 1.02 * rms(f, clean)
+
+
+@pytest.mark.parametrize("kind", ["mask", "labels"])
+def test_a_mask_or_labels_get_a_warning_and_stay(kind):
+    mask = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(128, 128)), 3) > 0.05
+    f = mask if kind == "mask" else ndimage.label(mask)[0]
+    with pytest.warns(UserWarning, match="mask or a label image"):
+        np.testing.assert_array_equal(tv.denoise(f).image, f)
+
+
+def test_noise_whose_spectrum_is_not_separable_gets_nearly_its_best_weight():
+    rng, clean = np.random.default_rng(0), 4 * _phantoms.cells(384)
+    smooth = ndimage.gaussian_filter(rng.normal(size=clean.shape), 1)
+    f = clean + 14 * smooth / smooth.std() + 2 * rng.normal(size=clean.shape)
+    chosen = tv.denoise(f).parameters
+    errors = [
+        rms(tv.denoise(f, chosen["weight"] * k, model=chosen["model"]).image, clean)
+        for k in (1, 0.5, 0.7, 1.4, 2)
+    ]
+    assert 20 * np.log10(errors[0] / min(errors)) < 0.3
