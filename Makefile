@@ -27,7 +27,9 @@ benchmark: $(VENV)/.has-all $(VENV)/.has-benchmark system
 	$(BIN)/python benchmarks/flow.py $(DATA)
 	$(BIN)/python benchmarks/large.py
 	$(SCREEN) $(BIN)/python benchmarks/interactive.py
+	$(BIN)/python benchmarks/dim_frames.py
 	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
+	$(if $(DATA),$(BIN)/python benchmarks/movies.py $(DATA))
 
 solvers: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/solvers.py $(DATA)

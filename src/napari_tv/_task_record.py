@@ -158,6 +158,14 @@ class TiledTask(Task):
         """How many arrays of a tile's size its solve holds."""
         return self.footprint(stack, **arguments).work
 
+    def frames_around(self, *args: Any, **arguments: Any) -> int:
+        """On how many time points to each side a frame's result depends, at most."""
+        return 0
+
+    def axes(self, *args: Any, **arguments: Any) -> str | None:
+        """The call's `axes`, where its other arguments tell more than was said."""
+        return arguments["axes"]  # type: ignore[no-any-return]
+
     def obstacle(self, *args: Any, **arguments: Any) -> str:
         """The argument that keeps this call from being tiled, if there is one."""
         return ""

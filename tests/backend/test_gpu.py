@@ -68,6 +68,11 @@ def denoising_cases():
     struck = noisy((11, 37)).astype(np.float32)
     struck[5, 7] = 90
     yield "outliers", functools.partial(tv.denoise, struck, 0.7, outliers=9, tol=0, max_iter=20)
+    movie = np.array([np.roll(noisy((18, 21), seed=t), t, 1) for t in range(3)])
+    yield (
+        "temporal",
+        functools.partial(tv.denoise, movie, 0.7, temporal=1, temporal_slack=2, tol=0, max_iter=20),
+    )
     yield "refine", denoising("2-D", refine=1)
     for model, shape in itertools.product(TENSOR_MODELS, [(5, 6, 2, 2), (3, 4, 5, 3, 3)]):
         yield f"tensors-{model}-{shape[-1]}", tensors(model, shape)

@@ -21,6 +21,8 @@ FIELD = disturb(np.ones((5, 6, 2, 2)), 0.5)
 PSF = tv.psf.widefield(na=1, wavelength=0.5, spacing=(0.1, 0.1))
 CASES = {
     "denoise f.tif --model huber --max_iter 99": lambda: tv.denoise(F, model="huber").image,
+    "denoise --temporal movie.tif --axes TYX": lambda: tv.denoise(MOVIE, temporal=True).image,
+    "denoise movie.tif --axes TYX --temporal 1": lambda: tv.denoise(MOVIE, temporal=1).image,
     "deconvolve f.tif --psf widefield --na 1 --wavelength 0.5 --spacing 0.1,0.1 --no-nonnegative": (
         lambda: tv.deconvolve(F, PSF, nonnegative=False).image
     ),

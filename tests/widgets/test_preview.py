@@ -40,6 +40,7 @@ def test_the_slider_solves_the_view_into_one_layer_as_run_then_does(viewer, pane
 
 def test_it_follows_the_slice_with_a_slab_and_all_channels(viewer, panel, shown):
     viewer.add_image(noisy((2, 30, 20, 24)), scale=(1, 3, 1, 1))
+    viewer.scene.camera.zoom = 4  # all of it stays in view, however narrow the canvas is
     panel.live.value = True
     shown(panel)
     viewer.dims.set_point(1, 3 * 20)
@@ -188,3 +189,19 @@ def test_run_after_a_preview_was_seen_in_3d_does_not_crash(viewer, panel, shown,
     settle()
     assert len(viewer.layers) == 2
     assert viewer.screenshot(flash=False)[..., :3].any()
+
+
+def test_a_frame_of_a_movie_draws_on_its_neighbours_as_in_run(viewer, panel, shown, run):
+    movie = np.array([noisy((40, 44), seed=t) for t in range(9)])
+    viewer.add_image(movie, axis_labels=("t", "y", "x"))
+    viewer.scene.camera.zoom = 4
+    assert panel.temporal.visible
+    panel.temporal.value, panel.reach.value, panel.live.value = True, "2", True
+    viewer.dims.set_point(0, 5)
+    preview = shown(panel)
+    data, start = preview.data, preview.translate[0]
+    run(panel)
+    result = viewer.layers[-1]
+    assert (len(data), start, result.metadata["parameters"]["temporal"]) == (5, 3, 2)
+    assert rms(data[2], result.data[5]) < 0.03
+    assert "up to 2 frames to each side" in panel.status.value

@@ -21,7 +21,7 @@ from .._files.sequence import read_sequence
 from .._files.writing import ZARR_VERSIONS
 from .._task_record import Role, Task
 from .batch_lines import Terminal
-from .options import decimal_commas, option, options_of, parse
+from .options import command_class, decimal_commas, option, options_of, parse
 
 _DTYPES = ("same", "uint8", "uint16", "int16", "int32", "float32", "float64")
 _SERIES = "Which of a file's images, by numbers from 0 or by names, with commas. By default, all."
@@ -91,7 +91,8 @@ def add_task(app: typer.Typer, task: Task) -> None:
     command.__annotations__ = {each.name: each.annotation for each in parameters}
     summary = (inspect.getdoc(task.function) or "").partition("\n")[0].replace("`", "")
     example = f"Example: napari-tv {name} {task.example}"
-    app.command(name, no_args_is_help=True, help=summary, epilog=example)(command)
+    own = command_class(task)
+    app.command(name, cls=own, no_args_is_help=True, help=summary, epilog=example)(command)
 
 
 def _run(

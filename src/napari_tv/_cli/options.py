@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from .._task_record import Task
 
@@ -20,6 +21,7 @@ _HELP = {
     "backend": "auto, cpu or gpu.",
     "workers": "The number of threads.",
 }
+_VALUES = re.compile(r"((true|false|auto|-?[\d.]+),?)+", re.IGNORECASE)
 
 
 def option(name: str, kind: Any, default: Any, text: str, *short: str, **more: Any) -> Any:
@@ -39,7 +41,9 @@ def options_of(task: Task) -> list[inspect.Parameter]:
     texts, found = _described(task.function) | _HELP | {a.name: a.help for a in task.arrays}, []
     for name, parameter in list(task.signature.parameters.items())[1:]:
         default, text = parameter.default, texts.get(name, "")
-        if isinstance(default, bool):
+        if name in bare_options(task):
+            found.append(option(name, str | None, None, text, metavar="[VALUE]"))
+        elif isinstance(default, bool):
             found.append(option(name, bool, default, text))
         elif default is parameter.empty and name != "psf":  # that can come from the image's file
             found.append(option(name, str, default, text, metavar="VALUE"))
@@ -47,6 +51,27 @@ def options_of(task: Task) -> list[inspect.Parameter]:
             shown = default not in (None, parameter.empty) and str(default)
             found.append(option(name, str | None, None, text, metavar="VALUE", show_default=shown))
     return found
+
+
+def bare_options(task: Task) -> list[str]:
+    """The arguments that are a flag, or else a number."""
+    listed = task.signature.parameters
+    return [name for name, each in listed.items() if "bool | float" in str(each.annotation)]
+
+
+def command_class(task: Task) -> type[TyperCommand]:
+    """One that reads such an option as `true` if no value follows it, which typer cannot do."""
+    flags = [f"--{name.replace('_', '-')}" for name in bare_options(task)]
+
+    class Command(TyperCommand):
+        def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+            words = [
+                f"{word}=true" if word in flags and not _VALUES.fullmatch(following) else word
+                for word, following in zip(args, [*args[1:], ""], strict=False)
+            ]
+            return super().parse_args(ctx, words)
+
+    return Command
 
 
 def parse(name: str, text: Any) -> Any:
@@ -60,6 +85,8 @@ def parse(name: str, text: Any) -> Any:
             raise ValueError(f"--{name} {text} is no list of numbers: {error}") from None
     if "," in text:
         return tuple(parse(name, each.strip()) for each in text.split(","))
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
     for number in (int, float):
         try:
             return number(text)

@@ -26,6 +26,8 @@ class Energy:
     refine: int = 0
     outliers: float | None = None
     padding: float | None = None
+    temporal: float | None = None
+    temporal_slack: float | None = None
 
     @property
     def data_degree(self) -> int:

@@ -12,6 +12,7 @@ from .stack import Stack
 
 _PIXELS = 512 * 512
 _CROPS = 8
+_CLIP_PIXELS, _CLIPS = 128 * 128, 3
 _ATTEMPTS = 256
 
 
@@ -30,6 +31,22 @@ def sample(stack: Stack, channel: int, pixels: int = _PIXELS) -> list[Raster]:
         if len(crops) == _CROPS:
             break
     return crops
+
+
+def sample_clips(stack: Stack, channel: int, frames: int) -> list[list[Raster]]:
+    """A few small pieces, each through that many time points, if the stack has so many."""
+    others, space, time = stack.batch_shape[1:], stack.raster_shape[1:], (stack.time or 1) - 1
+    size = [min(n, frames) if k == time else 1 for k, n in enumerate(others)]
+    shape, clips = crop_shape(space, _CLIP_PIXELS), []
+    for corner in spread_corners(others + space, size + shape):
+        window = [slice(at, at + n) for at, n in zip(corner[len(others) :], shape, strict=True)]
+        places = np.array(list(np.ndindex(*size))) + corner[: len(others)]
+        clip = [Raster.of(stack.values((channel, *at))[:, *window], stack.spacing) for at in places]
+        if not clip[0].flat:
+            clips.append(clip)
+        if len(clips) == _CLIPS:
+            break
+    return clips
 
 
 def crop_shape(space: tuple[int, ...], pixels: int) -> list[int]:

@@ -12,6 +12,7 @@ from .._backend.tracing import Array
 from .._energies import data_terms
 from .._energies.energy import Energy
 from .._energies.regulariser import Ingredients, Regulariser
+from .._energies.varying import with_shares
 from .._solvers.constant_solution import constant_solution
 from .._solvers.problem import Problem, State
 from .job import Job
@@ -30,11 +31,17 @@ class ScaledEnergy:
         job: Job,
         normals: Array = None,
         origin: float | None = None,
+        shares: np.ndarray | None = None,
     ) -> None:
-        """`origin` is the intensity that is to be zero in working units, if that matters."""
+        """`origin` is the intensity that is to be zero in working units, if that matters.
+
+        `shares` are those of the weight that hold at each pixel, with an axis of size 1 in front.
+        """
         if margin := energy.model.margin:
             padding = [(0, 0), *[(0, margin)] * len(raster.grid.shape)]
             raster = raster.holding(np.pad(raster.values, padding, "edge"))
+            shares = None if shares is None else np.pad(shares, padding, "edge")
+        self._shares = shares
         self.energy, self.raster, self.job, self.normals = energy, raster, job, normals
         self.units = raster.units if origin is None else replace(raster.units, origin=origin)
         self.upload = functools.partial(job.backend.upload, grid=raster.grid, dtype=job.work_dtype)
@@ -52,7 +59,8 @@ class ScaledEnergy:
         energy, raster, regulariser = self.energy, self.raster, problem.regulariser
         slope = (raster.high - raster.low) / self.units.unit if energy.data_degree == 2 else 1
         steepness = min(regulariser.weight, regulariser.curvature)
-        if not regulariser.keeps_range or steepness <= _OVERWHELMING * slope:
+        uneven = self._shares is not None
+        if uneven or not regulariser.keeps_range or steepness <= _OVERWHELMING * slope:
             return None
         zero = self.units.level(energy.offset or 0)
         u, p = constant_solution(self.work(raster.values), raster.grid.spacing, energy.noise, zero)
@@ -84,7 +92,8 @@ class ScaledEnergy:
     def regulariser(self, f: Array) -> Regulariser:
         second = self.parameter(own.keyword) if (own := self.energy.model.second) else 0.0
         place = self.job.backend, self.raster.grid, f, self.normals
-        return self.energy.model.build(Ingredients(self.parameter("weight"), second, *place))
+        even = self.energy.model.build(Ingredients(self.parameter("weight"), second, *place))
+        return even if self._shares is None else with_shares(even, self.upload(self._shares))
 
     def parameter(self, name: str) -> float:
         """One of the energy's numbers, in working units."""

@@ -63,6 +63,21 @@ class Stack:
     def indices(self) -> Iterable[Index]:
         return np.ndindex(self.batch_shape)
 
+    @property
+    def time(self) -> int | None:
+        """Which entry of an `Index` is the time point, if there is a T axis."""
+        letters = [self.axes[k] for k in self._others]
+        return 1 + letters.index("T") if "T" in letters else None
+
+    def movies(self) -> Iterator[list[Index]]:
+        """All indices, in a list for each run along T. With no such axis, each is alone."""
+        shape, time = self.batch_shape, self.time
+        if time is None:
+            yield from ([index] for index in self.indices())
+            return
+        for rest in np.ndindex(shape[:time] + shape[time + 1 :]):
+            yield [(*rest[:time], t, *rest[time:]) for t in range(shape[time])]
+
     def position(self, index: Index) -> dict[str, int]:
         """A raster's place along each axis that has several, by the axis's letter."""
         letters = [self.axes[k] for k in self._others]

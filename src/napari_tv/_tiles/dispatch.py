@@ -28,6 +28,7 @@ def dispatch(task: Task, arguments: Arguments) -> Stages[Any]:
         return (yield from _whole(task, task.name, arguments))
     if np.iterable(arguments["spacing"]):  # it is read more than once
         arguments["spacing"] = tuple(arguments["spacing"])
+    arguments["axes"] = task.axes(**arguments)
     if obstacle := task.obstacle(**arguments):
         return (yield from _whole(task, obstacle, arguments))
     if any(is_lazy(arguments[name]) for name in (task.image, *task.arrays_in(Role.IMAGE))):

@@ -13,6 +13,7 @@ import numpy as np
 from .. import _checks
 from .._solvers.monitor import Progress
 from .._solvers.report import ConvergenceWarning
+from .._stacks.wanted_frames import only_frames
 from .._task_record import Arguments, TiledTask, finish
 from .inputs import Input
 from .layout import Layout, Place
@@ -48,7 +49,8 @@ class TileSolver:
             arrays, outcome = self._without_data(first.shape), (0, True)
         else:
             own = dict(zip(self.inputs, blocks, strict=True))
-            with _checks.held_warnings():  # the samples have given any warning once
+            frames = self.layout.kept(place)[axes.index("T")] if "T" in axes else None
+            with _checks.held_warnings(), only_frames(frames):  # the samples have warned once
                 result = finish(self.task.stages(**arguments | own | {"progress": self._heed}))
             arrays = {name: getattr(result, name) for name in self.forms}
             outcome = result.report.iterations, result.report.converged

@@ -86,13 +86,14 @@ def sampled(
     wanted: list[list[int]],
     most: float = math.inf,
     mask: str | None = None,
+    frames: int = 1,
 ) -> tuple[dict[str, np.ndarray], str]:
     """Pieces of all inputs along a new first axis, and their axes; or all of small inputs.
 
     They lie round each `wanted` place, and then evenly wherever the first input is not flat,
-    but for the pixels that the input `mask` marks.
+    but for the pixels that the input `mask` marks. Each spans that many `frames` along T.
     """
-    pixels = max(int(min(most, _SAMPLED_PIXELS)), 512)
+    pixels = max(int(min(most, _SAMPLED_PIXELS / math.sqrt(frames))), 512)
     image = next(iter(inputs.values()))
     shape = np.array(image.array.shape)
     whole, space = (np.array([a in letters for a in axes]) for letters in ("CS", SPACE))
@@ -100,7 +101,7 @@ def sampled(
         window = tuple(slice(0, n) for n in image.array.shape)
         return {name: each.read(window) for name, each in inputs.items()}, axes
 
-    size = np.where(whole, shape, 1)
+    size = np.where(whole, shape, np.minimum(shape, [frames if a == "T" else 1 for a in axes]))
     size[space] = crop_shape(tuple(shape[space].tolist()), pixels // _SAMPLES)
     corners = [np.clip(place - size // 2, 0, shape - size) for place in np.array(wanted, int)]
     corners += map(np.array, spread_corners(shape, size)[:_ATTEMPTS])

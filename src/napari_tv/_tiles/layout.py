@@ -14,13 +14,17 @@ from .._stacks.axes import SPACE
 Window: TypeAlias = tuple[slice, ...]
 Place: TypeAlias = tuple[int, ...]
 
+FRAMES_IN_TILE = 4
+"""A tile of a movie is so many halos long, of which two are its core."""
+
 _LEAST_CORE = 16
 _MOST_TILES = 2_000_000  # their graph alone takes gigabytes
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A tile is one raster of one channel, with all its colour samples."""
+    """A tile is one raster of one channel, with all its colour samples; or a run of them along
+    T, if that has a halo."""
 
     axes: str
     shape: tuple[int, ...]
@@ -37,6 +41,8 @@ class Layout:
         """
         halo = [halos.get(letter, 0) for letter in axes]
         core = [n if a in SPACE + "S" else 1 for a, n in zip(axes, shape, strict=True)]
+        if "T" in axes:
+            core[axes.index("T")] = max((FRAMES_IN_TILE - 2) * halos.get("T", 0), 1)
         space = [k for k, letter in enumerate(axes) if letter in SPACE]
 
         def halved(k: int) -> int:

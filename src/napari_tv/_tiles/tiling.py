@@ -16,7 +16,7 @@ from .._stacks.stack import Stack
 from .._task_record import Arguments, ResultArray, Role, Stages, TiledTask
 from .graph import OUTCOMES, Form, TileSolver, lazy_results
 from .inputs import Input, sampled
-from .layout import Layout
+from .layout import FRAMES_IN_TILE, Layout
 from .running import PendingReport
 
 TILE_BYTES = 530_000_000
@@ -29,7 +29,8 @@ def stack_of(task: TiledTask, arguments: Arguments) -> Stack:
 
 def pixel_bytes(task: TiledTask, arguments: Arguments, stack: Stack) -> float:
     size = work_dtype(stack, _checks.not_negative("tol", arguments["tol"])).itemsize
-    return task.tile_arrays(stack, **arguments) * stack.raster_shape[0] * size
+    frames = 2 * FRAMES_IN_TILE * task.frames_around(**arguments)  # of data and of results
+    return (task.tile_arrays(stack, **arguments) + frames) * stack.raster_shape[0] * size
 
 
 def tiled(
@@ -55,7 +56,8 @@ def tiled(
     ]
     most = room / pixel_bytes(task, arguments, stack)
     (mask,) = task.arrays_in(Role.MASK) or (None,)
-    samples, axes = sampled(inputs, stack.axes, list(filter(None, marks)), most, mask)
+    frames = 1 + task.frames_around(**arguments)
+    samples, axes = sampled(inputs, stack.axes, list(filter(None, marks)), most, mask, frames)
     trial = yield from task.stages(
         **arguments | samples | {"axes": axes, "tol": 0, "max_iter": 0, "progress": choosing}
     )
@@ -73,6 +75,7 @@ def tiled(
     if (given := dask.config.get("napari_tv.halo", None)) is not None:
         given = _checks.count("napari_tv.halo", given, 0)
         halo = {letter: math.ceil(given / size) for letter, size in stack.voxel.items()}
+    halo["T"] = max(task.frames_around(**own) for own in each)
     pixels = room / max(pixel_bytes(task, own, stack) for own in each)
     pixels = min(pixels, _PLANE_PIXELS) if len(stack.space) < 3 else pixels
     pixels = _checks.positive("napari_tv.tile", dask.config.get("napari_tv.tile", pixels))

@@ -38,3 +38,8 @@ def destabilise(z: np.ndarray, gain: float, offset: float) -> np.ndarray:
     photons *= gain
     photons += offset
     return photons
+
+
+def undo_stabilising(z: np.ndarray, gain: float, offset: float) -> np.ndarray:
+    """The plain inverse: the values that `stabilise` takes to `z`."""
+    return np.asarray((np.square(np.maximum(z, 0)) - _DARK**2) * (gain / 4) + offset)

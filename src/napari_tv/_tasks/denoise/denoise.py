@@ -13,6 +13,7 @@ from ... import _checks
 from ..._energies.energy import Energy
 from ..._energies.models import MODELS
 from ..._solvers.monitor import Monitor, Progress
+from ..._stacks.arrays import inspect_array
 from ..._stacks.job import Footprint, open_job
 from ..._stacks.stack import PerChannel, Stack
 from ..._task_record import SelfCheck, Stages, TiledTask
@@ -25,6 +26,10 @@ from .energy_tuner import CANDIDATES
 from .harmless_choice import choose_harmlessly
 from .request import CHECKS, Request, read_requests
 from .restore_stack import restore_stack
+from .temporal_choice import most_reach, with_reach
+
+_FUSION_ARRAYS = 40  # most of them for the flow between two frames
+_FLOW_HALO = 24  # pixels
 
 
 class Denoise(TiledTask):
@@ -40,13 +45,26 @@ class Denoise(TiledTask):
     ) -> dict[str, float]:
         noise = arguments["noise"], arguments["gain"], arguments["offset"]
         reach = regulariser_reach(sample, MODELS[model], weight * (1 + refine), *noise)
-        return along_axes(reach, sample)
+        return along_axes(reach + _FLOW_HALO * bool(arguments["temporal"]), sample)
+
+    def frames_around(self, *, temporal: Any, **_: Any) -> int:
+        return most_reach(temporal)
+
+    def axes(self, image: Any, axes: str | None, **arguments: Any) -> str | None:
+        if not self.frames_around(**arguments):
+            return axes
+        if axes is None:
+            shape = inspect_array("image", image).shape
+            return "TYX" if len(shape) == 3 and shape[-1] > 4 else None
+        lone = isinstance(axes, str) and "T" not in axes.upper() and axes.upper().count("Q") == 1
+        return axes.upper().replace("Q", "T") if lone else axes
 
     def obstacle(self, *, solver: str, **_: Any) -> str:
         return f"solver={solver!r}" * SOLVERS[_checks.one_of("solver", solver, SOLVERS)].newton
 
     def self_checks(self, image: np.ndarray, movie: np.ndarray) -> Iterable[SelfCheck]:
-        return [SelfCheck((image, 0.05), {"model": model}) for model in MODELS]
+        checks = [SelfCheck((image, 0.05), {"model": model}) for model in MODELS]
+        return [*checks, SelfCheck((movie, 0.05), {"temporal": 1, "outliers": 0.5})]
 
 
 @task(Denoise)
@@ -65,6 +83,8 @@ def denoise(
     offset: PerChannel[float] | None = None,
     outliers: PerChannel[float] | None = None,
     padding: PerChannel[float] | None = None,
+    temporal: PerChannel[bool | float] = False,
+    temporal_slack: PerChannel[float] | None = None,
     refine: int = 0,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
@@ -122,6 +142,13 @@ def denoise(
     padding
         Areas that are wholly of this value are no part of the scene: they come back as they are,
         and do not affect their neighbours. It is chosen together with the weight.
+    temporal
+        `True` lets each frame of a movie draw on its neighbours along `T`, as far as the data
+        supports, and less where things move. A number is how many frames to each side it may use.
+        With no `axes`, an array of three axes then is `TYX`.
+    temporal_slack
+        How much more than white noise would explain two frames may differ, and still be averaged.
+        Larger is bolder. It is chosen above 1 for correlated noise, and for a still scene.
     refine
         The number of further solves that give back lost contrast, and with it some noise.
     axes
@@ -186,6 +213,8 @@ def denoise(
         offset=offset,
         outliers=outliers,
         padding=padding,
+        temporal=temporal,
+        temporal_slack=temporal_slack,
     )
     result, parameters, used = yield from denoise_stack(stack, requests, monitor, backend, workers)
     return ImageResult(result, parameters, monitor.report(used))
@@ -198,7 +227,10 @@ def denoise_stack(
     footprint, precise = footprint_of(requests, stack), requests[0].method.newton
     with open_job(stack, monitor, backend, workers, footprint, precise=precise) as job:
         choices = [choose_harmlessly(asked, stack, c, job) for c, asked in enumerate(requests)]
-        energies = [choice.energy for choice in choices]
+        energies = [
+            with_reach(choice.energy, requests[c], stack, c, job)
+            for c, choice in enumerate(choices)
+        ]
         names = [field.name for field in dataclasses.fields(Energy)]
         parameters = parameters_of(energies, names) | {"solver": requests[0].solver}
         yield parameters
@@ -213,6 +245,8 @@ def footprint_of(requests: list[Request], stack: Stack) -> Footprint:
         models = [asked.model] if asked.model else CANDIDATES
         own = max(each.work_arrays(len(stack.space), 1 + asked.method.fields) for each in models)
         plain = asked.noise == "gaussian" and not asked.refine and models[0].keeps_range
-        return own + (3 if plain else 8)
+        frames = 2 * most_reach(asked.temporal) + 2  # each with its flow
+        window = frames * (2 + len(stack.space)) + _FUSION_ARRAYS if asked.temporal else 0
+        return own + (3 if plain else 8) + window
 
     return Footprint(max(map(arrays, requests)))

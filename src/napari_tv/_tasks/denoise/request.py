@@ -8,13 +8,24 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ... import _checks
 from ..._energies.data_terms import NOISES
 from ..._energies.models import MODELS, owners_of
 from ..._energies.models.total_variation import TotalVariation
-from ..._energies.regulariser import Regulariser
+from ..._energies.regulariser import Regulariser, Scheme
 from ..._stacks.stack import Stack
 from .denoising_solvers import SOLVERS, Solver, require_pairing
+
+
+def _reach(name: str, value: Any) -> float | None:
+    """`True` stays, and is to be chosen."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value) or None
+    reach = _checks.not_negative(name, value)
+    return int(reach) if reach.is_integer() else reach
+
 
 CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "weight": _checks.not_negative,
@@ -28,6 +39,8 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "offset": _checks.number,
     "outliers": _checks.unbounded,
     "padding": _checks.number,
+    "temporal": _reach,
+    "temporal_slack": _checks.positive,
 }
 
 
@@ -44,6 +57,8 @@ class Request:
     offset: float | None = None
     outliers: float | None = None
     padding: float | None = None
+    temporal: float | None = None
+    temporal_slack: float | None = None
     refine: int = 0
     solver: str = "auto"
 
@@ -72,7 +87,22 @@ def read_requests(stack: Stack, refine: int, solver: str, **arguments: object) -
     ]
     for each in requests:
         require_pairing(solver, each.model, each.noise, colour=stack.raster_shape[0] > 1)
+        if each.temporal:
+            _require_movie(each, stack)
     return requests
+
+
+def _require_movie(request: Request, stack: Stack) -> None:
+    if stack.time is None:
+        raise ValueError(
+            f"temporal needs a time axis, and {stack.name} has the axes {stack.axes!r}: name one T"
+        )
+    if request.noise == "impulse":
+        raise ValueError(
+            "temporal would spread noise='impulse' over the frames: give outliers in its place"
+        )
+    if request.method.scheme not in (Scheme.PRIMAL_DUAL, Scheme.DUAL):
+        raise ValueError(f"solver={request.solver!r} cannot handle temporal; use 'auto'")
 
 
 def _settled(request: Request) -> Request:

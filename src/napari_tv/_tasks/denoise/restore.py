@@ -16,12 +16,23 @@ from .denoising_solvers import SOLVERS, require_pairing
 from .gradient_field import smooth_normals
 
 
-def restore(raster: Raster, energy: Energy, job: Job, run: Run, solver: str = "auto") -> np.ndarray:
-    """The result in the user's units, NaN where data is missing. It may be `raster.values`."""
+def restore(
+    raster: Raster,
+    energy: Energy,
+    job: Job,
+    run: Run,
+    solver: str = "auto",
+    shares: np.ndarray | None = None,
+) -> np.ndarray:
+    """The result in the user's units, NaN where data is missing. It may be `raster.values`.
+
+    `shares` are those of the weight that hold at each pixel.
+    """
     if not (mask := padded(raster.values, energy.padding)).any() or raster.flat:
-        return _restore(raster, energy, job, run, solver)
+        return _restore(raster, energy, job, run, solver, shares)
     filled = raster.holding(mirrored_into(raster.values, mask))
-    return np.where(mask, raster.values, _restore(filled, energy, job, run, solver, ~mask))
+    shares = None if shares is None else mirrored_into(shares, mask)
+    return np.where(mask, raster.values, _restore(filled, energy, job, run, solver, shares, ~mask))
 
 
 def _restore(
@@ -30,6 +41,7 @@ def _restore(
     job: Job,
     run: Run,
     solver: str,
+    shares: np.ndarray | None,
     scene: np.ndarray | None = None,
 ) -> np.ndarray:
     """Each step of `refine` solves again on the data plus all that has been removed so far.
@@ -50,12 +62,12 @@ def _restore(
     normals = None
     if energy.model.gradient_smoother is not None:
         normals = smooth_normals(ScaledEnergy(energy, raster, job), run)
-    u = _minimiser(ScaledEnergy(energy, data, job, normals), solver, run)
+    u = _minimiser(ScaledEnergy(energy, data, job, normals, shares=shares), solver, run)
     for _ in range(energy.refine):  # Bregman iteration
         if job.monitor.stopped:
             break
         data = data.holding(raster.values + (data.values - u)).at_least(floor)
-        u = _minimiser(ScaledEnergy(energy, data, job, normals), solver, run)
+        u = _minimiser(ScaledEnergy(energy, data, job, normals, shares=shares), solver, run)
 
     if scene is not None and energy.data_degree == 2:  # give back what has seeped into the padding
         lost = np.where(scene, raster.values - u, np.nan)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from ..._stacks.job import Job
 from ..._stacks.output import Output
 from ..._stacks.padding import padded
 from ..._stacks.raster import Raster
-from ..._stacks.stack import Stack
+from ..._stacks.stack import Index, Stack
+from ..._stacks.wanted_frames import wanted_frames
+from .frame_fusion import FrameFusion, Fused
 from .light import PROMISED, Light, MeanChange
 from .outliers import without_outliers
 from .request import Request
@@ -38,11 +41,10 @@ def restore_stack(
     """`lights` are what each channel's result must keep."""
     solver, output = requests[0].solver, Output(stack)
     too_low, changes = dict.fromkeys(_TOO_LOW, 0), [MeanChange() for _ in energies]
-    for index in stack.indices():
-        c = index[0]
-        raster = without_outliers(stack.raster(index), energy := energies[c], job)
+    for index, raster, (data, shares) in _frames(stack, energies, job, output):
+        energy = energies[c := index[0]]
         with job.monitor.part(energy.solves) as run:
-            output[index] = result = restore(raster, energy, job, run, solver)
+            output[index] = result = restore(data, energy, job, run, solver, shares)
         if lights and lights[c] is not None:
             changes[c].add(raster, result, energy.padding)
         if energy.noise == "poisson" or requests[c].offset is not None:
@@ -59,6 +61,29 @@ def restore_stack(
                     c if stack.channels > 1 else None,
                 )
     return output.result()
+
+
+def _frames(
+    stack: Stack, energies: list[Energy], job: Job, output: Output
+) -> Iterator[tuple[Index, Raster, Fused]]:
+    """Each raster without its outliers, and what is to be solved for it. Those that nobody will
+    look at go straight to the `output`."""
+
+    def read(movie: list[Index], t: int) -> Raster:
+        return without_outliers(stack.raster(movie[t]), energies[movie[t][0]], job)
+
+    temporal = any(energy.temporal for energy in energies) and job.monitor.max_iter
+    for movie in stack.movies() if temporal else ([index] for index in stack.indices()):
+        energy, frame = energies[movie[0][0]], functools.partial(read, movie)
+        fusion = FrameFusion(frame, len(movie), energy, job)
+        wanted = wanted_frames(len(movie)) if temporal else range(1)
+        for t, index in enumerate(movie):
+            if t not in wanted:
+                output[index] = stack.raster(index).values
+            elif temporal and energy.temporal and not job.monitor.stopped:
+                yield index, fusion.raster(t), fusion.fused(t)
+            else:
+                yield index, (raster := frame(t)), Fused(raster, None)
 
 
 def _below_offset(raster: Raster, energy: Energy) -> int:

@@ -85,6 +85,18 @@ def for_preview(viewer: Viewer, layer: Image, axes: str, ahead: int, slab: int) 
     return tuple(seen)
 
 
+def with_frames_around(
+    seen: Region, shape: tuple[int, ...], axes: str, reach: int
+) -> tuple[Region, slice | None]:
+    """The region with so many more time points to each side, and where its own lie among them."""
+    if not reach or "T" not in axes:
+        return seen, None
+    axis = axes.index("T")
+    own, start = seen[axis], max(seen[axis].start - reach, 0)
+    wider = slice(start, min(own.stop + reach, shape[axis]))
+    return (*seen[:axis], wider, *seen[axis + 1 :]), slice(own.start - start, own.stop - start)
+
+
 def for_rehearsal(shape: tuple[int, ...], axes: str) -> Region:
     """A small piece, with all that compiled code depends on."""
     most = dict.fromkeys("YX", 64) | {"Z": 8, "T": 3, "Q": 3}

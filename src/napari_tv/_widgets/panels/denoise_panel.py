@@ -11,6 +11,7 @@ from napari.viewer import Viewer
 from ..._energies.models import MODELS
 from ..._solvers.monitor import Progress
 from ..._tasks.denoise.denoise import denoise
+from ..._tasks.denoise.temporal_choice import most_reach
 from ..controls.fields import Choice, NumberField, StrengthSlider, format_numbers, weight_field
 from ..controls.model_labels import NOISE_NAMES, model_entries
 from ..layers.source import Source
@@ -25,7 +26,7 @@ _NUMBERS = {
     "gain": ("Gain", "gain: grey values for each photon."),
     "offset": ("Offset", "offset: the grey value at which there would be no noise."),
 }
-_SETTLED = "model", "noise", "gain", "offset", "outliers", "padding"
+_SETTLED = "model", "noise", "gain", "offset", "outliers", "padding", "temporal", "temporal_slack"
 
 
 class DenoisePanel(LivePanel):
@@ -41,6 +42,16 @@ class DenoisePanel(LivePanel):
         self.noise = Choice(NOISE_NAMES, label="Noise", tooltip="What the noise looks like.")
         self.weight = weight_field("Larger is smoother. Give one number, or one for each channel.")
         self.strength = StrengthSlider()
+        self.temporal = CheckBox(
+            text="Use neighbouring frames",
+            tooltip="temporal: average each frame with those before and after it, where they show "
+            "the same. It gains most on a still scene, and takes several times as long.",
+        )
+        self.reach = NumberField(
+            label="Frames to each side",
+            blank="Auto",
+            tooltip="temporal: how many neighbours a frame may use, before it and after it.",
+        )
         self.numbers = {
             name: NumberField(label=label, blank="Auto", tooltip=tooltip)
             for name, (label, tooltip) in _NUMBERS.items()
@@ -57,11 +68,13 @@ class DenoisePanel(LivePanel):
         self._chosen: dict[str, Any] = {}
         self._unchanged = True  # since Run was pressed
         self._filled_weight = ""
-        main = [self.model, self.noise, self.weight, self.strength]
-        rest: list[Widget] = [*self.numbers.values(), self.refine, self.add_noise]
+        main = [self.model, self.noise, self.weight, self.strength, self.temporal]
+        rest: list[Widget] = [*self.numbers.values(), self.reach, self.refine, self.add_noise]
         super().__init__(napari_viewer, "denoise", main, advanced=rest)
         for control in (self.model, self.noise, self.refine):
             control.changed.connect(self.data_changed)
+        self.temporal.changed.connect(self._temporal_changed)
+        self.reach.changed.connect(self._temporal_changed)
         self.weight.changed.connect(self._weight_changed)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -74,12 +87,11 @@ class DenoisePanel(LivePanel):
         given = {name: value for name, value in asked.items() if value is not None}
         if self.afresh and self.weight.value == self._filled_weight:
             given.pop("weight", None)
-        keywords = (
-            ({} if self.afresh else self._chosen)
-            | given
-            | {"refine": self.refine.value, "axes": axes}
-            | shared
-        )
+        chosen = {} if self.afresh else dict(self._chosen)
+        if self.temporal.value and "T" in axes:
+            reach = self.reach.number()
+            given["temporal"] = chosen.get("temporal", True) if reach is None else reach
+        keywords = chosen | given | {"refine": self.refine.value, "axes": axes} | shared
         self._unchanged |= not self.afresh
         return _Call(denoise, keywords, self.strength.factor, add_noise=self.add_noise.value)
 
@@ -109,6 +121,14 @@ class DenoisePanel(LivePanel):
         if not self.weight.value.strip() and self._chosen:
             self.data_changed()
 
+    def _temporal_changed(self) -> None:
+        self._chosen = {k: value for k, value in self._chosen.items() if "temporal" not in k}
+        self._unchanged = False
+        self._show_choices()
+
+    def frames_around(self, chosen: dict[str, Any]) -> int:
+        return most_reach(chosen.get("temporal"))
+
     def _applicable(self) -> set[str]:
         names = {"mixed": {"gain", "offset"}, "poisson": {"offset"}}.get(self.noise.value, set())
         second = MODELS[self.model.value].second if self.model.value else None
@@ -117,6 +137,8 @@ class DenoisePanel(LivePanel):
     def _show_choices(self) -> None:
         for name, field in self.numbers.items():
             field.visible = name in self._applicable()
+        self.temporal.visible = movie = "T" in self.axes.letters()
+        self.reach.visible = movie and self.temporal.value
         for box, name in ((self.model, "model"), (self.noise, "noise")):
             box.show_auto(self._chosen.get(name) if box.value is None else None)
 
@@ -133,4 +155,6 @@ class _Call(TaskCall):
             layers.append(source.signed_layer(removed, "removed noise"))
         settled = {name: used[name] for name in _SETTLED if name in used}
         note = f"Denoised at weight {format_numbers(used['weight'])}."
+        if reach := most_reach(used.get("temporal")):
+            note = f"{note[:-1]}, with up to {reach} frame{'s' * (reach > 1)} to each side."
         return Outcome(layers, used, result.report, note, settled=settled | {"weight": weight})

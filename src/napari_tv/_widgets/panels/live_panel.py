@@ -42,6 +42,10 @@ class LivePanel(Panel):
         """How many time points after the current one its result depends on."""
         return 0
 
+    def frames_around(self, chosen: dict[str, Any]) -> int:
+        """How many more it draws on to each side, under the parameters that were `chosen`."""
+        return 0
+
     def planes_around(self) -> int:
         """How many slices to each side of the current one its result depends on."""
         return 4
@@ -54,5 +58,5 @@ class LivePanel(Panel):
         super().update_buttons()
         self.live.enabled = not self.busy
 
-    def _context(self) -> tuple[int, int]:
-        return self.frames_ahead(), self.planes_around()
+    def _context(self, chosen: dict[str, Any]) -> tuple[int, int, int]:
+        return self.frames_ahead(), self.planes_around(), self.frames_around(chosen)

@@ -15,6 +15,7 @@ from qtpy.QtCore import QEvent, QObject, QTimer
 from ... import _checks
 from ..._solvers.monitor import Progress
 from ..._solvers.warm_starts import WarmStarts
+from ..._stacks.wanted_frames import only_frames
 from ..layers import region
 from ..layers.before_after import BeforeAfter
 from ..layers.source import SOURCE_TYPE, LayerData, Source
@@ -35,6 +36,8 @@ class _Piece:
     """A region, its data once that is read, and where its last solves ended."""
 
     seen: region.Region = ()
+    frames: slice | None = None
+    """Those of the region that are in view, if it has more for them to draw on."""
     hides_source: bool = False
     part: Source | None = None
     surround: Source | None = None
@@ -72,13 +75,13 @@ class Preview:
         panel: Panel,
         live: CheckBox,
         number: int,
-        context: Callable[[], tuple[int, int]],
+        context: Callable[[dict[str, Any]], tuple[int, int, int]],
         rank: int,
     ) -> None:
         """It shows the layer of that `number` among a task's results, while `live` is ticked.
 
-        `context` gives the time points ahead and the slices to each side that it needs. `rank`
-        tells which of the panel's images it is for.
+        `context` gives the time points ahead, and the slices and the time points to each side, that
+        it needs under some parameters. `rank` tells which of the panel's images it is for.
         """
         self._panel, self._live, self._number, self._context = panel, live, number, context
         self._rank, self._shown = rank, PreviewLayer(panel.viewer, live)
@@ -129,11 +132,13 @@ class Preview:
                 panel.strength_factor,
             )
             axes = panel.chooser.keywords_of(layer)["axes"]
-            seen = region.for_preview(panel.viewer, layer, axes, *self._context())
+            ahead, slab, reach = self._context(self._memory.chosen or {})
+            seen = region.for_preview(panel.viewer, layer, axes, ahead, slab)
+            seen, frames = region.with_frames_around(seen, layer.data.shape, axes, reach)
             settings = layer, id(layer.data), len(images), panel.settings(strength=False)
             if settings != self._memory.settings:
                 self._forget()
-            elif self._memory.chosen is None or (strength, seen) == self._memory.asked:
+            elif self._memory.chosen is None or (strength, seen, frames) == self._memory.asked:
                 return
             work, source = panel.planned(layer, **self._memory.chosen or {}), Source.of(layer)
         except ValueError as error:
@@ -145,9 +150,10 @@ class Preview:
             self._start(functools.partial(_choose, work, source), self._has_chosen)
             panel.status.say("Preview: choosing settings…")
             return
-        self._memory.asked = strength, seen
-        if self._memory.piece.seen != seen:
-            self._memory.piece = _Piece(seen, BeforeAfter.of(panel.viewer).would_hide(layer))
+        self._memory.asked = strength, seen, frames
+        if (self._memory.piece.seen, self._memory.piece.frames) != (seen, frames):
+            hides = BeforeAfter.of(panel.viewer).would_hide(layer)
+            self._memory.piece = _Piece(seen, frames, hides)
         self._solve(work, source, _FIRST_LOOK_SECONDS)
 
     def _toggled(self) -> None:
@@ -224,7 +230,7 @@ def _solve(
             cut_short = True
             raise StopIteration
 
-    with _checks.held_warnings(), piece.starts.in_use():
+    with _checks.held_warnings(), piece.starts.in_use(), only_frames(piece.frames):
         told(0.0, None)  # a newer request may have come during the wait
         piece.part = piece.part or source.cropped(piece.seen)
         outcome = work(replace(piece.part, looks=source.looks), watch)
