@@ -3,7 +3,7 @@
 python benchmarks/dim_frames.py [SEED] [--all]
 
 Each scene is recorded by each detector at each exposure, plain and in a border of zeros. The
-constants were settled on seed 0.
+constants were settled on seeds 0 and 1.
 """
 
 import itertools
@@ -101,4 +101,4 @@ def main(seed, every):
 
 
 if __name__ == "__main__":
-    main(int(next((word for word in sys.argv[1:] if word.isdigit()), 1)), "--all" in sys.argv)
+    main(int(next((word for word in sys.argv[1:] if word.isdigit()), 2)), "--all" in sys.argv)

@@ -33,6 +33,25 @@ def test_the_error_falls_and_the_light_is_kept(detector, photons):
     assert abs(u.sum(dtype=float) - f.sum()) < max(0.03 * np.sum(f - dark), 2 * error)
 
 
+@pytest.mark.parametrize(
+    ("photons", "ground", "detector", "top"),
+    [
+        (0.1, 0, "counting", None),
+        (10, 0, "counting", None),
+        (0.3, 0.05, "analogue", None),
+        (1, 0.1, "clipped", 160),
+    ],
+)
+def test_the_photons_of_spots_on_a_dark_ground_are_noise(photons, ground, detector, top):
+    rng, (_, record) = np.random.default_rng(5), DETECTORS[detector]
+    spots = ndimage.gaussian_filter(1.0 * (rng.random((256, 256)) < 0.002), 1.5)
+    scene = photons * (spots / spots.mean() + ground)
+    f, *others = (record(rng, rng.poisson(scene)).clip(0, top) for _ in range(30))
+    u, truth = tv.denoise(f.astype(np.float32)).image, np.mean(others, axis=0)
+    assert rms(u, truth) < 0.9 * rms(f, truth)
+    assert u.sum() == pytest.approx(f.sum(), rel=0.03)
+
+
 def test_a_subtracted_ground_is_not_raised():
     f = _phantoms.photograph(_phantoms.cells(256)).astype(np.float32)
     f = np.maximum(f - np.quantile(f, 0.6), 0)

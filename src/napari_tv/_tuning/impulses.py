@@ -15,6 +15,7 @@ _WINDOWS = 12_000
 _SIGMAS = 6
 _RAREST = 1e-4
 _FEWEST_PIXELS = 100  # to know the noise that an outlier must stand out from
+_FEWEST_PHOTONS = 10  # so many do not lie in the brightest fifth by chance
 _LEAST_ENERGY = 0.25  # times the variance of the other noise
 
 
@@ -40,6 +41,27 @@ def has_impulses(crops: list[Raster]) -> bool:
     lone = lone[lone > _SIGMAS]
     common = lone.size >= max(_RAREST * centre.size, 2)
     return bool(common and np.square(lone).sum() > _LEAST_ENERGY * centre.size)
+
+
+def follow_the_light(crops: list[Raster], cleaned: list[Raster]) -> bool:
+    """Whether the pixels that were taken out hold much of the light, and lie where the rest of it
+    does. Then they are photons, as hot pixels do not care what the scene shows."""
+    from scipy import ndimage
+
+    pairs = zip(crops, cleaned, strict=True)
+    if sum(np.count_nonzero(crop.values > rest.values) for crop, rest in pairs) < _FEWEST_PHOTONS:
+        return False
+    lost = near_light = light = 0.0
+    for crop, rest in zip(crops, cleaned, strict=True):
+        values = np.nan_to_num(np.subtract(rest.values, rest.low, dtype=float))
+        taken = np.nan_to_num(np.subtract(crop.values, rest.values, dtype=float))
+        light += values.sum() - np.median(values.ravel()[::7]) * values.size
+        if (struck := taken > 0).any():
+            around = ndimage.uniform_filter(values, [2 * n - 1 for n in _window(values.ndim)])
+            lit = around > np.quantile(around.ravel()[::7], 0.8) + 1e-9 * around.max()
+            near_light += taken[struck & lit].sum()
+        lost += taken[struck].sum()
+    return lost > 0.01 * light and near_light > 0.55 * lost
 
 
 def _neighbours(values: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -17,7 +17,8 @@ from .._stacks.padding import padding_value, without_padding
 from .._stacks.raster import Raster
 from . import noise_spectrum
 from .blas_threads import one_blas_thread
-from .photon_events import are_spots, photon_events
+from .dark_ground import fastest_noise, shot_noise
+from .photon_events import PhotonEvents, are_spots, photon_events
 from .tile_waves import FASTEST, TILE, beside, cosines, oblique, slow_and_fast, tiles_of
 from .variance_line import fit_line
 
@@ -29,6 +30,8 @@ _TILES_FOR_SMEAR = 1000
 _LEAST_RISE = 3  # of smooth noise from dark to bright: structure can feign less
 _LONE_PHOTON = 3  # times the ground's noise
 _CROWDED = 3  # photons a pixel: a crowd of sharp spots passes for fewer, and very large ones
+_DARK_TILES = 2000  # enough to tell whether the ground is dark
+_ISLANDS = 0.3  # with fewer of its tiles away from constant ones, an image has only small objects
 _STARVED = 0.3  # photons a pixel
 
 
@@ -116,7 +119,7 @@ def _from_tiles(grids: np.ndarray, blurred: bool) -> NoiseProfile | None:
     layout, shape = grids.shape[:3], grids.shape[3:]
     every = grids.reshape(-1, math.prod(shape))
     least, most = every.min(axis=1), every.max(axis=1)
-    usable = least < most  # not padding or saturation, and no NaN
+    whole, usable = np.flatnonzero(least == least), least < most  # not padding or saturation
     if not usable.any():
         return None
     inland = ~beside((least == most).reshape(layout)).ravel()[usable]
@@ -137,19 +140,28 @@ def _from_tiles(grids: np.ndarray, blurred: bool) -> NoiseProfile | None:
         without_floor = _fit(tiles, above_floor, blurred)
         if _floor_clips(profile, without_floor, means[above_floor], blurred):
             profile = without_floor
+    mean, square = float(np.nanmean(every)), shape == (TILE, TILE)
+    some = every[whole[:: len(whole) // _DARK_TILES + 1]].reshape(-1, *shape)
+    shot = shot_noise(some) if square else None
+    if shot is not None and not 1 / 2 < profile.gain / shot.gain < 2:
+        return _of_photons(shot, mean)
     if profile.mean - profile.offset < _CROWDED * profile.gain:
         lowest, ground = np.quantile(flat, [0.02, 0.1])
         if are_spots(flat.reshape(-1, *shape) - ground, profile.sigma):
             return NoiseProfile(float(ground - lowest), mean=profile.mean)  # what lies between them
     if (events := photon_events(flat.reshape(-1, *shape), power)) is None:
-        return profile
-    gain, mean = events.gain, float(np.nanmean(every))
-    if mean - events.ground > _STARVED * gain and 2 / 3 < profile.gain / gain < 3 / 2:
+        doubtful = inland.mean() < _ISLANDS or (not profile.gain and profile.pooling < 1.2)
+        sigma = fastest_noise(some) if square and doubtful else math.inf
+        return NoiseProfile(sigma, mean=mean) if 3 * sigma < profile.sigma else profile
+    if mean - events.ground > _STARVED * events.gain and 2 / 3 < profile.gain / events.gain < 3 / 2:
         return replace(profile, ground=events.ground)
-    # The flattest tiles are those that no photon reached, so they say little.
-    offset = events.ground - events.read_noise**2 / gain
-    sigma = math.sqrt(gain * max(mean - offset, 0))
-    return NoiseProfile(sigma, gain, offset, mean=mean, ground=events.ground)
+    return _of_photons(events, mean)  # the flattest tiles are those that no photon reached
+
+
+def _of_photons(events: PhotonEvents, mean: float) -> NoiseProfile:
+    offset = events.ground - events.read_noise**2 / events.gain
+    sigma = math.sqrt(events.gain * max(mean - offset, 0))
+    return NoiseProfile(sigma, events.gain, offset, mean=mean, ground=events.ground)
 
 
 def _floor_clips(

@@ -33,11 +33,7 @@ def photon_events(tiles: np.ndarray, power: np.ndarray) -> PhotonEvents | None:
     """From all tiles that are not constant, and the power of each one's waves."""
     pixels = tiles.reshape(len(tiles), -1)
     means = pixels.mean(axis=1)
-    darker = pixels[means <= np.quantile(means, 0.3)]
-    below, ground = np.quantile(darker.ravel()[:: max(darker.size // 20_000, 1) | 1], [0.16, 0.5])
-    read_noise = ground - below
-    if not read_noise:  # the ground may flicker by a grey level, on one side of it or both
-        read_noise = float(np.sqrt(2 * np.mean(np.minimum(darker - ground, 0) ** 2)))
+    ground, read_noise = quiet_ground(pixels)
     heights = tiles[..., 1:-1] - np.maximum(tiles[..., :-2], tiles[..., 2:])
     heights = heights[heights > _SIGMAS * read_noise]
     if len(heights) < (_FEWEST_EVENTS if read_noise else 1):
@@ -46,7 +42,7 @@ def photon_events(tiles: np.ndarray, power: np.ndarray) -> PhotonEvents | None:
         return None
     dim = means - ground < _DIM * np.median(heights)
     variances, light = power[:, oblique(tiles.shape[1:])].mean(axis=1), means[dim] - ground
-    if light.sum() <= 0 or power[dim, 1:].mean() > 2 * variances[dim].mean():
+    if light.sum() <= 0 or np.mean(power[dim, 1:].mean(axis=1) > 2 * variances[dim]) > 0.5:
         return None  # what stands out is the corners of a drawing
     if np.count_nonzero(pixels < ground - 2 * _SIGMAS * read_noise) > 0.1 * len(heights):
         return None
@@ -58,6 +54,16 @@ def photon_events(tiles: np.ndarray, power: np.ndarray) -> PhotonEvents | None:
     if bright.sum() >= 4 and np.median(variances[bright] / (means[bright] - ground)) < least:
         return None  # what stands out is the noise of a ground that was subtracted and cut off
     return PhotonEvents(gain, float(ground), float(read_noise))
+
+
+def quiet_ground(pixels: np.ndarray) -> tuple[float, float]:
+    """The level of the darker tiles, and its noise as the side that no photon reaches shows it."""
+    means = pixels.mean(axis=1)
+    darker = pixels[means <= np.quantile(means, 0.3)]
+    below, ground = np.quantile(darker.ravel()[:: max(darker.size // 20_000, 1) | 1], [0.16, 0.5])
+    if ground == below:  # it may flicker by a grey level, on one side of it or both
+        return float(ground), float(np.sqrt(2 * np.mean(np.minimum(darker - ground, 0) ** 2)))
+    return float(ground), float(ground - below)
 
 
 def are_spots(light: np.ndarray, least: float) -> bool:

@@ -15,10 +15,11 @@ from ..._energies.energy import Energy
 from ..._energies.models.total_variation import TotalVariation
 from ..._stacks.job import Job
 from ..._stacks.padding import padding_value
+from ..._stacks.raster import Raster
 from ..._stacks.sampling import sample
 from ..._stacks.stack import Stack
 from ..._tuning.channel_sample import ChannelSample
-from ..._tuning.impulses import has_impulses
+from ..._tuning.impulses import follow_the_light, has_impulses
 from ..._tuning.label_images import looks_like_labels
 from . import outliers
 from .energy_tuner import EnergyTuner
@@ -51,9 +52,7 @@ def choose_harmlessly(request: Request, stack: Stack, channel: int, job: Job) ->
     if request.automatic and request.padding is None:
         request = replace(request, padding=padding_value(crops))
     raw = ChannelSample(crops, request.padding)
-    seen = _cleaned(raw, _with_noise(request, raw), job)
-    if request.noise is None and "impulse" in request.noises and _struck(seen):
-        request, seen = replace(request, noise="impulse"), raw
+    request, seen = _with_outliers(request, raw, job)
 
     choose = functools.partial(EnergyTuner, stack=stack, channel=channel, job=job, seen=seen)
     tuner = choose(_with_noise(request, seen))
@@ -76,8 +75,25 @@ def choose_harmlessly(request: Request, stack: Stack, channel: int, job: Job) ->
     return Choice(energy, seen, light)
 
 
-def _struck(seen: ChannelSample) -> bool:
-    return seen.profile.ground is None and has_impulses(seen.scene)
+def _with_outliers(request: Request, raw: ChannelSample, job: Job) -> tuple[Request, ChannelSample]:
+    """Settle whether lone pixels are photons, hot pixels or impulse noise, and clean the sample."""
+
+    def cleaned(asked: Request) -> list[Raster]:
+        return _without_outliers(raw, asked, job)
+
+    crops = cleaned(_with_noise(request, raw))
+    changed = any(new is not old for new, old in zip(crops, raw.crops, strict=True))
+    if changed and request.outliers is None and follow_the_light(raw.crops, crops):
+        return replace(request, outliers=math.inf), raw
+    seen = replace(raw, crops=[crop for crop in crops if not crop.flat]) if changed else raw
+    if request.noise is not None or "impulse" not in request.noises:
+        return request, seen
+    if seen.profile.ground is not None or not has_impulses(seen.scene):
+        return request, seen
+    limit = max(crop.high - crop.low for crop in raw.crops) / 8
+    if follow_the_light(raw.crops, cleaned(replace(request, noise="gaussian", outliers=limit))):
+        return replace(request, outliers=request.outliers or math.inf), seen
+    return replace(request, noise="impulse"), raw
 
 
 def _with_unbiased_gain(energy: Energy, excess: Callable[[Energy], float]) -> Energy | None:
@@ -127,14 +143,9 @@ def _with_noise(request: Request, seen: ChannelSample, noise: str | None = None)
     return replace(request, noise=noise, outliers=request.outliers or limit)
 
 
-def _cleaned(raw: ChannelSample, request: Request, job: Job) -> ChannelSample:
-    if request.outliers is None:
-        return raw
+def _without_outliers(raw: ChannelSample, request: Request, job: Job) -> list[Raster]:
     energy = Energy(TotalVariation, request.noise or "gaussian", 0.0, outliers=request.outliers)
-    if energy.noise == "mixed":
+    if energy.noise == "mixed" and energy.outliers is not None:
         gain, offset = raw.camera(request.gain, request.offset)
         energy = replace(energy, gain=gain, offset=offset)
-    crops = [outliers.without_outliers(crop, energy, job) for crop in raw.crops]
-    if all(new is old for new, old in zip(crops, raw.crops, strict=True)):
-        return raw
-    return replace(raw, crops=[crop for crop in crops if not crop.flat])
+    return [outliers.without_outliers(crop, energy, job) for crop in raw.crops]
