@@ -30,6 +30,7 @@ benchmark: $(VENV)/.has-all $(VENV)/.has-benchmark system
 	$(BIN)/python benchmarks/dim_frames.py
 	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
 	$(if $(DATA),$(BIN)/python benchmarks/movies.py $(DATA))
+	$(if $(DATA),$(BIN)/python benchmarks/destriping.py $(DATA))
 
 solvers: $(VENV)/.has-benchmark
 	$(BIN)/python benchmarks/solvers.py $(DATA)

@@ -40,7 +40,7 @@ def galleries():
         ("cells", cells, np.s_[120:280, 120:280]),
         ("shapes", shapes, np.s_[40:200, 40:200]),
     ):
-        models = ("tv", "haar-tv", "tgv", "hessian")
+        models = ("tv", "haar-tv", "tv-hessian", "hessian")
         gallery(
             name,
             {"data": image[part]} | {m: tv.denoise(image, model=m).image[part] for m in models},
@@ -51,6 +51,8 @@ def galleries():
         "deconvolved",
         {"data": blurred[part] - sharp.parameters["background"], "deconvolve": sharp.image[part]},
     )
+    shadowed = samples.shadowed_cells()[0][0]
+    gallery("destriped", {"data": shadowed, "destripe": tv.destripe(shadowed).image})
     (mask, *_), (scratched, *_) = samples.scratched()
     coarse = samples.coarse_shapes()[0][0]
     mended = {"scratched": scratched, "inpaint": tv.inpaint(scratched, mask).image}

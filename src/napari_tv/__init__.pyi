@@ -5,6 +5,8 @@ from ._solvers.report import Report as Report
 from ._tasks.deconvolve.deconvolve import deconvolve as deconvolve
 from ._tasks.denoise.denoise import denoise as denoise
 from ._tasks.denoise_tensors.denoise_tensors import denoise_tensors as denoise_tensors
+from ._tasks.destripe.destripe import DestripedResult as DestripedResult
+from ._tasks.destripe.destripe import destripe as destripe
 from ._tasks.estimate_noise.estimate_noise import NoiseEstimate as NoiseEstimate
 from ._tasks.estimate_noise.estimate_noise import estimate_noise as estimate_noise
 from ._tasks.image_result import ImageResult as ImageResult

@@ -122,6 +122,20 @@ def blurred(scene: np.ndarray, psf: np.ndarray) -> np.ndarray:
     return np.asarray(signal.fftconvolve(scene, psf, "valid").clip(0))
 
 
+def stripes(size: int, angle: float, length: float, width: float, seed: int = 0) -> np.ndarray:
+    """White noise that is blurred along and across a direction, and has a variance of 1.
+
+    An infinite `length` gives whole lines.
+    """
+    side, turn = 3 * size // 2, np.radians(angle)
+    noise = np.random.default_rng(seed).normal(size=(side, side if length < np.inf else 1))
+    noise = ndimage.gaussian_filter(noise, (width, length if length < np.inf else 0), mode="wrap")
+    y, x = np.mgrid[:size, :size] - size // 2
+    places = np.array([y * np.cos(turn) - x * np.sin(turn), x * np.cos(turn) + y * np.sin(turn)])
+    field = ndimage.map_coordinates(noise, places + side // 2, mode="nearest")
+    return np.asarray(field / field.std())
+
+
 def scratches(size: int = 256) -> np.ndarray:
     """A mask of thin curves and a few blots."""
     rng, mask = np.random.default_rng(5), np.zeros((size, size), bool)

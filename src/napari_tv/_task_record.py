@@ -162,6 +162,10 @@ class TiledTask(Task):
         """On how many time points to each side a frame's result depends, at most."""
         return 0
 
+    def cut_as(self, axes: str) -> str:
+        """The axes, with `Q` for any spatial one along which the task solves slices one by one."""
+        return axes
+
     def axes(self, *args: Any, **arguments: Any) -> str | None:
         """The call's `axes`, where its other arguments tell more than was said."""
         return arguments["axes"]  # type: ignore[no-any-return]

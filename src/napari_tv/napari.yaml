@@ -49,6 +49,12 @@ contributions:
     - id: napari-tv.zoom
       title: Zoom
       python_name: napari_tv._widgets.panels.zoom_panel:ZoomPanel
+    - id: napari-tv.destripe
+      title: Remove stripes
+      python_name: napari_tv._widgets.panels.destripe_panel:DestripePanel
+    - id: napari-tv.shadowed_cells
+      title: Shadowed cells
+      python_name: napari_tv._widgets.samples:shadowed_cells
     - id: napari-tv.blurred_cells
       title: Blurred cells
       python_name: napari_tv._widgets.samples:blurred_cells
@@ -109,6 +115,8 @@ contributions:
       display_name: Inpaint
     - command: napari-tv.zoom
       display_name: Zoom
+    - command: napari-tv.destripe
+      display_name: Remove stripes
     - command: napari-tv.optical_flow
       display_name: Optical flow
     - command: napari-tv.stabilize
@@ -124,6 +132,7 @@ contributions:
       - command: napari-tv.deconvolve
       - command: napari-tv.inpaint
       - command: napari-tv.zoom
+      - command: napari-tv.destripe
       - command: napari-tv.compare
     napari/layers/segment:
       - command: napari-tv.segment
@@ -158,6 +167,9 @@ contributions:
     - command: napari-tv.scratched
       key: scratched
       display_name: Scratched shapes (to inpaint)
+    - command: napari-tv.shadowed_cells
+      key: shadowed_cells
+      display_name: Shadowed cells (to remove stripes)
     - command: napari-tv.coarse_shapes
       key: coarse_shapes
       display_name: Coarse shapes (to zoom)

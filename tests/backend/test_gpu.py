@@ -108,6 +108,10 @@ def inverse_cases():
             case = functools.partial(solve, model="roughness", noise=noise, max_iter=6)
             yield f"roughness-{noise}-{f.ndim}", case
         yield f"zoom-{f.ndim}", functools.partial(tv.zoom, f, 2, 0.1, **briefly)
+    striped = noisy((21, 30)) + noisy((21, 1), seed=1)
+    for name, own in {"rows": {"angle": 0}, "shadows": {"angle": 110, "offset": -9}}.items():
+        case = functools.partial(tv.destripe, striped, 0.2, length=30, width=0.5, **briefly)
+        yield f"destripe-{name}", functools.partial(case, **own)
     for model in inverse_models():
         case = functools.partial(tv.deconvolve, flat, np.ones((2, 3)), 1, noise="gaussian")
         yield f"deconvolve-{model}", functools.partial(case, model=model, **briefly)

@@ -27,6 +27,7 @@ CASES = {
         lambda: tv.deconvolve(F, PSF, nonnegative=False).image
     ),
     "inpaint f.tif --mask mask.tif --weight auto": lambda: tv.inpaint(F, F == 4, None).image,
+    "destripe f.tif --weight 2 --angle -30": lambda: tv.destripe(F, 2, angle=-30).image,
     "zoom f.tif --factor 2,3": lambda: tv.zoom(F, (2, 3)).image,
     "segment f.tif --dark --means 3,9": lambda: tv.segment(
         F, dark=True, means=(3, 9)

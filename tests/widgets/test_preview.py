@@ -77,6 +77,7 @@ def test_deleting_or_switching_layers_during_a_preview_does_no_harm(viewer, pane
         ("Deconvolve", "blurred_cells"),
         ("Inpaint", "scratched"),
         ("Zoom", "coarse_shapes"),
+        ("Remove stripes", "shadowed_cells"),
         ("Segment", "crowd"),
         ("Mumford–Shah", "shapes"),
         ("Denoise tensors", "fibres"),

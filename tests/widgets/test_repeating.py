@@ -21,6 +21,7 @@ WIDGETS = {  # the data, some settings, and the number and name of the main resu
     "Deconvolve": (F, {"psf.emission": "450 600", "background": "", "tol": "0.1"}, 0, "image"),
     "Inpaint": (F, {"missing": "above", "grow": 1}, 0, "image"),
     "Zoom": (F, {"factor": "2 3"}, 0, "image"),
+    "Remove stripes": (F, {"angle": "90", "weight": "2", "strength.slider": 4}, 0, "image"),
     "Segment": (F, {"dark": True, "strength.slider": 4}, 0, "labels"),
     "Mumford–Shah": (F, {}, 0, "image"),
     "Mumford–Shah by lifting": (F[0], {"levels": 4, "show_3d": False}, 0, "image"),

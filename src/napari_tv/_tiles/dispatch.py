@@ -13,6 +13,7 @@ import numpy as np
 from .. import _checks
 from .._backend.selection import gpu_room, usable_cores
 from .._stacks.arrays import is_lazy, like
+from .._stacks.axes import SPACE
 from .._stacks.memory import available_bytes, require_memory
 from .._task_record import Arguments, Role, Stages, Task, TiledTask
 from .graph import warn_of_shortfall
@@ -35,7 +36,9 @@ def dispatch(task: Task, arguments: Arguments) -> Stages[Any]:
         return (yield from tiled(task, arguments))
     if (room := gpu_room(arguments["backend"])) is not None:
         stack = stack_of(task, arguments)
-        if pixel_bytes(task, arguments, stack) * math.prod(stack.raster_shape[1:]) > room:
+        solved = zip(task.cut_as(stack.axes), stack.shape, strict=True)
+        pixels = math.prod(n for letter, n in solved if letter in SPACE)
+        if pixel_bytes(task, arguments, stack) * pixels > room:
             return (yield from _into_memory(task, arguments, room))
     try:
         return (yield from task.stages(**arguments))

@@ -57,7 +57,9 @@ def tiled(
     most = room / pixel_bytes(task, arguments, stack)
     (mask,) = task.arrays_in(Role.MASK) or (None,)
     frames = 1 + task.frames_around(**arguments)
-    samples, axes = sampled(inputs, stack.axes, list(filter(None, marks)), most, mask, frames)
+    cut = task.cut_as(stack.axes)
+    samples, axes = sampled(inputs, cut, list(filter(None, marks)), most, mask, frames)
+    axes = axes.removesuffix(cut) + stack.axes
     trial = yield from task.stages(
         **arguments | samples | {"axes": axes, "tol": 0, "max_iter": 0, "progress": choosing}
     )
@@ -77,13 +79,13 @@ def tiled(
         halo = {letter: math.ceil(given / size) for letter, size in stack.voxel.items()}
     halo["T"] = max(task.frames_around(**own) for own in each)
     pixels = room / max(pixel_bytes(task, own, stack) for own in each)
-    pixels = min(pixels, _PLANE_PIXELS) if len(stack.space) < 3 else pixels
+    pixels = min(pixels, _PLANE_PIXELS) if len(set(stack.space) & set(cut)) < 3 else pixels
     pixels = _checks.positive("napari_tv.tile", dask.config.get("napari_tv.tile", pixels))
 
     factors = task.factors(stack, **shared)
     solver = TileSolver(
         task,
-        Layout.within(pixels, stack.axes, stack.shape, halo),
+        Layout.within(pixels, cut, stack.shape, halo),
         [{name: value for name, value in own.items() if name not in inputs} for own in each],
         tuple(inputs),
         {own.name: _form(own, getattr(trial, own.name), axes, stack) for own in task.results},

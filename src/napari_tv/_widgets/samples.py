@@ -40,6 +40,11 @@ def blurred_cells() -> list[LayerData]:
     return [_recorded(light, "blurred cells", "YX", spacing), (spread, bead, "image")]
 
 
+def shadowed_cells() -> list[LayerData]:
+    light = 30 * (_phantoms.cells() + 8) * np.exp(0.2 * _phantoms.stripes(512, 12, 120, 1))
+    return [_recorded(light, "shadowed cells", "YX", (0.16, 0.16))]
+
+
 def scratched() -> list[LayerData]:
     image, mask = np.round(255 * _phantoms.shapes()).astype(np.uint8), _phantoms.scratches()
     image[mask] = 255
