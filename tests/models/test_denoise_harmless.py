@@ -123,3 +123,16 @@ def test_noise_whose_spectrum_is_not_separable_gets_nearly_its_best_weight():
         for k in (1, 0.5, 0.7, 1.4, 2)
     ]
     assert 20 * np.log10(errors[0] / min(errors)) < 0.3
+
+
+@pytest.mark.parametrize("photons", [100, 1000])
+def test_the_noise_of_a_subtracted_ground_is_not_taken_for_large_photons(photons):
+    rng = np.random.default_rng(11)
+    spots = ndimage.gaussian_filter(1.0 * (rng.random((256, 256)) < 0.002), 1.5)
+    light = photons * (0.6 * spots / spots.mean() + 0.4)
+    f, *others = (
+        rng.normal(2 * rng.poisson(light) - 2 * np.median(light), 3).round().clip(0)
+        for _ in range(21)
+    )
+    truth = np.mean(others, axis=0)
+    assert np.linalg.norm(tv.denoise(f).image - truth) < np.linalg.norm(f - truth)

@@ -13,6 +13,8 @@ import numpy as np
 from .photon_events import PhotonEvents, quiet_ground
 
 _SEVERAL, _MANY = 1.5, 30  # photons a pixel
+_BRIGHT = 6  # likewise
+_SMOOTH = 0.18  # of the gain. The median square of Gaussian noise is 0.455 of its variance
 _FEWEST = 50  # windows
 _ALIKE = 2.5  # the ratio within which the gains of dim and bright places agree
 
@@ -37,6 +39,19 @@ def shot_noise(tiles: np.ndarray) -> PhotonEvents | None:
     if not _has_lone_events(tiles - ground, max(rough / 2, 6 * read_noise), 2 * read_noise):
         return None  # what passes for a photon is itself an object, so sharp that it does show
     return PhotonEvents(math.sqrt(gains[0] * gains[1]), ground, read_noise)
+
+
+def bright_places_belie(events: PhotonEvents, tiles: np.ndarray) -> bool:
+    """Whether small bright objects are far too smooth to be made of such events.
+
+    What stands out is then the noise of a ground that was subtracted and cut off.
+    """
+    squares, light = _windows(tiles - events.ground)
+    bright = (light > _BRIGHT * events.gain) & (light < _MANY * events.gain)
+    return bool(
+        bright.sum() >= _FEWEST
+        and np.median(squares[bright] / light[bright]) < _SMOOTH * events.gain
+    )
 
 
 def _has_lone_events(light: np.ndarray, least: float, dark: float) -> bool:

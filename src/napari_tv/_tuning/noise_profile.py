@@ -17,7 +17,7 @@ from .._stacks.padding import padding_value, without_padding
 from .._stacks.raster import Raster
 from . import noise_spectrum
 from .blas_threads import one_blas_thread
-from .dark_ground import fastest_noise, shot_noise
+from .dark_ground import bright_places_belie, fastest_noise, shot_noise
 from .photon_events import PhotonEvents, are_spots, photon_events
 from .tile_waves import FASTEST, TILE, beside, cosines, oblique, slow_and_fast, tiles_of
 from .variance_line import fit_line
@@ -149,7 +149,8 @@ def _from_tiles(grids: np.ndarray, blurred: bool) -> NoiseProfile | None:
         lowest, ground = np.quantile(flat, [0.02, 0.1])
         if are_spots(flat.reshape(-1, *shape) - ground, profile.sigma):
             return NoiseProfile(float(ground - lowest), mean=profile.mean)  # what lies between them
-    if (events := photon_events(flat.reshape(-1, *shape), power)) is None:
+    events = photon_events(flat.reshape(-1, *shape), power)
+    if events is None or (square and bright_places_belie(events, some)):
         doubtful = inland.mean() < _ISLANDS or (not profile.gain and profile.pooling < 1.2)
         sigma = fastest_noise(some) if square and doubtful else math.inf
         return NoiseProfile(sigma, mean=mean) if 3 * sigma < profile.sigma else profile
@@ -168,6 +169,8 @@ def _floor_clips(
     with_floor: NoiseProfile, without: NoiseProfile, means: np.ndarray, blurred: bool
 ) -> bool:
     """Photon counts pile up at zero too, but there the line through the rest ends at the floor."""
+    if without.correlation > 0.6 and abs(with_floor.correlation) < 0.15 and with_floor.sigma:
+        return False  # clipping does not whiten noise: all that lies above the floor is spots
     if without.gain:
         return without.offset < -3 * without.gain
     at = np.quantile(means, [0.5] if blurred else [0.3, 0.9])
