@@ -157,3 +157,13 @@ def test_a_background_above_all_data_gives_zero_and_says_so(solver):
         result = tv.deconvolve(f, np.ones((3, 3)), background=300, solver=solver, max_iter=2000)
     assert result.image.max() < 0.01 * f.max()
     assert result.report.energy == pytest.approx(np.sum(300 - f + f * np.log(f / 300)), rel=1e-3)
+
+
+def test_a_psf_too_wide_for_the_data_still_converges():
+    y, x = np.mgrid[:48, :48]
+    sharp = np.random.default_rng(0).poisson(900 + 3600 * (np.hypot(y - 12, x % 15 - 8) < 5))
+    psf = tv.psf.gaussian(sigma=(1, 1))
+    report = tv.deconvolve(sharp, psf, 2e-4).report
+    least = tv.deconvolve(sharp, psf, 2e-4, tol=0, max_iter=1500).report.energy
+    assert report.iterations < 500
+    assert report.energy < 1.003 * least

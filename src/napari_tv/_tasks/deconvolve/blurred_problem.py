@@ -107,7 +107,9 @@ class BlurredState(PrimalDualIterate):
         penalty, regulariser_gap = problem.backend.total(
             roughness(problem.grid, self.u, self.v, self.p, problem.regulariser)
         )
-        return Measure(fit + penalty, abs(data_gap), regulariser_gap)
+        # The data term's gap is taken over the data's range. If the PSF is too wide, the blurred
+        # minimiser rings beyond that range, and the gap ends below zero.
+        return Measure(fit + penalty, max(data_gap, 0.0), regulariser_gap)
 
 
 def with_energy_drift(state: BlurredState, iterations: Iterator[None]) -> Steps[BlurredState]:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..._backend.selection import usable_cores
 from ..._energies.regulariser import Regulariser, Scheme
 from ..._stacks.job import Footprint, bytes_needed
 from ..._stacks.stack import Stack
@@ -43,4 +43,4 @@ def estimate(
     factor = widening(stack, psf_shape, _TYPICAL_MARGINS[-len(psf_shape) :] if limited else None)
     seconds = 1e-6 * (_BY_ROOT if by_root else _CONVEX)[hazy] * factor * math.prod(stack.shape)
     needed = bytes_needed(stack, footprint_of(stack, model, factor))
-    return seconds / (os.cpu_count() or 1) ** _THREAD_GAIN, needed
+    return seconds / usable_cores() ** _THREAD_GAIN, needed
