@@ -22,6 +22,7 @@ ORACLE_ERROR = 2e-7
 NAMES = [name for name in SOLVERS if name != "auto"]
 LAYOUTS = {"1-D": ((40,), None), "2-D": ((17, 21), None), "3-D": ((4, 7, 8), (0.29, 0.1, 0.065))}
 SECOND = {"huber": {"epsilon": 0.5}, "infconv": {"weight2": 1.5}, "gradient-fit": {"beta": 0.7}}
+SECOND["tv-hessian"] = {"weight2": 0.6}
 
 
 @functools.cache

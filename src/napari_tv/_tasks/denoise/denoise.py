@@ -45,7 +45,7 @@ class Denoise(TiledTask):
     ) -> dict[str, float]:
         noise = arguments["noise"], arguments["gain"], arguments["offset"]
         reach = regulariser_reach(sample, MODELS[model], weight * (1 + refine), *noise)
-        return along_axes(reach + _FLOW_HALO * bool(arguments["temporal"]), sample)
+        return along_axes(reach + _FLOW_HALO * bool(arguments.get("temporal")), sample)
 
     def frames_around(self, *, temporal: Any, **_: Any) -> int:
         return most_reach(temporal)

@@ -142,7 +142,7 @@ class StripeIterate(Iterate):
 
     @property
     def work(self) -> int:
-        return 20 * int(self.at.size)
+        return 20 * math.prod(self.at.shape)
 
     @property
     def provable(self) -> bool:
