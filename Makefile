@@ -25,6 +25,7 @@ benchmark: $(VENV)/.has-all $(VENV)/.has-benchmark system
 	$(BIN)/python benchmarks/deconvolution_3d.py
 	$(BIN)/python benchmarks/inpainting.py $(DATA)
 	$(BIN)/python benchmarks/flow.py $(DATA)
+	$(BIN)/python benchmarks/drift.py
 	$(BIN)/python benchmarks/large.py
 	$(SCREEN) $(BIN)/python benchmarks/interactive.py
 	$(BIN)/python benchmarks/dim_frames.py

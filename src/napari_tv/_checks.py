@@ -65,6 +65,13 @@ def count(name: str, value: object, least: int) -> int:
     return int(value)
 
 
+def index(name: str, value: object, size: int) -> int:
+    """One that may count from the end."""
+    if (found := count(name, value, -size)) >= size:
+        raise ValueError(f"{name}={found} is out of range: there are {size}")
+    return found % size
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called into the package."""
     if (held := _HELD.get()) is not None:

@@ -130,6 +130,18 @@ class Task(ABC):
         """Calls that reach all its kernels, on a noisy 2-D `image` or a `movie` of it."""
         return [SelfCheck((movie if self.movie else image,))]
 
+    def stays_lazy(self, *args: Any, **arguments: Any) -> bool:
+        """Whether a call deals with lazy data by itself, if that depends on its arguments."""
+        return self.reads_lazily
+
+    def results_for(self, **arguments: Any) -> tuple[ResultArray, ...]:
+        """The `results` of a call with some of these arguments, if their axes depend on those."""
+        return self.results
+
+    def recorded(self, options: dict[str, Any]) -> dict[str, Any]:
+        """A batch's options as its record has them, by which finished files are known."""
+        return options
+
     def enlargement(self, parameters: dict[str, Any]) -> str | None:
         """If the result has smaller pixels, where in a block of them the old pixel's centre lies.
 
@@ -183,7 +195,7 @@ class TiledTask(Task):
         should show."""
         return {}
 
-    def for_channel(self, stack: Stack, channel: int, *args: Any, **arguments: Any) -> Arguments:
+    def for_channel(self, stack: Stack, channel: int, /, *args: Any, **arguments: Any) -> Arguments:
         """The arguments that change for one channel's tiles, where `parameters` has no tuple."""
         return {}
 

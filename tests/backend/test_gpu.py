@@ -90,6 +90,10 @@ def segmenting_cases():
     f = noisy((6, 9))
     yield "potts", functools.partial(tv.mumford_shah, f, 9, **briefly)
     yield "segment-rof", functools.partial(tv.segment, f, 3, method="rof", **briefly)
+    y, x = np.mgrid[:20, :30]
+    pair = 2 + x / 9 + 6 * (np.minimum(np.hypot(y - 9, x - 9), np.hypot(y - 10, x - 19.3)) < 6)
+    case = functools.partial(tv.segment, pair + noisy(pair.shape) / 50, 3, means=[3, 9], **briefly)
+    yield "segment-objects", functools.partial(case, objects=True, flatten=9, diameter=12)
     for solver in LIFT_SOLVERS:
         yield solver, functools.partial(tv.lift, f, 6, levels=4, solver=solver, **briefly)
 
@@ -127,6 +131,11 @@ def motion_cases():
         yield f"flow-{model}", functools.partial(tv.optical_flow, *flat, model=model, **briefly)
     yield "motion-3-D", functools.partial(tv.motion, deep, axes="TZYX", **briefly)
     yield "stabilize", functools.partial(tv.stabilize, flat, **briefly)
+    field = np.array([np.roll(texture((50, 54)), (k, -2 * k), (0, 1)) for k in range(3)])
+    field[:, 9, 9] = 1e4
+    yield "drift", functools.partial(tv.stabilize, field, model="drift", **briefly)
+    field = np.array([np.roll(texture((5, 20, 22)), k, -1) for k in range(2)])
+    yield "rigid-3-D", functools.partial(tv.stabilize, field, model="rigid", axes="TZYX", **briefly)
     yield "warp", functools.partial(tv.warp, noisy((9, 15)), flat / 50 - 2, order=1)
     yield "background", functools.partial(tv.split_background, noisy((24, 5, 6)), 2, **briefly)
 

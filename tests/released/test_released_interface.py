@@ -59,7 +59,11 @@ def check(release, case, keywords):
         pytest.skip("the call is newer than this release")
     found = released.arrays_of(released.call(inputs, function, arrays, keywords))
     for field in fields:
-        released.assert_same(found[field], results[f"{name}.{field}"])
+        then = results[f"{name}.{field}"]
+        if keywords.get("model") == "drift":  # corrected: its errors added up from frame to frame
+            np.testing.assert_allclose(found[field], then, atol=0.02 * np.ptp(then), strict=True)
+        else:
+            released.assert_same(found[field], then)
 
 
 def name_of(case):

@@ -247,7 +247,7 @@ def test_channels_are_stabilised_by_one_flow(viewer, open_panel, run):
     viewer.layers.selection = set(layers := viewer.add_image(movie, channel_axis=0))
     panel = open_panel("Stabilise")
     panel.source.value = layers[1]
-    together = tv.stabilize(movie, axes="CTYX", channel=1).image
+    together = tv.stabilize(movie, axes="CTYX", channel=1, model="drift").image
     np.testing.assert_allclose([each.data for each in run(panel)], together, atol=1e-3)
 
 

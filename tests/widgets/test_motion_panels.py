@@ -1,8 +1,11 @@
+import dask.array as da
 import numpy as np
 import pytest
 from support.images import rms, texture
+from typer.testing import CliRunner
 
 import napari_tv as tv
+from napari_tv._cli.main import app
 
 SCENE = texture((70, 90))
 MOVIE = np.array([SCENE[6 - 2 * t : 66 - 2 * t, t : t + 80] for t in range(3)])
@@ -71,9 +74,47 @@ def test_a_warning_stands_in_the_panel_at_every_run(viewer, open_panel, run):
     scene = texture((80, 140))
     viewer.add_image(np.array([scene, np.hstack([scene[:, 5:75], scene[:, 65:135]])]))
     panel = open_panel("Stabilise")
+    panel.flow.model.value = "tv-l1"
     for _ in range(2):
         assert run(panel)
         assert "torn or folded" in panel.status.value
     panel.flow.model.value = "drift"
     assert run(panel)
     assert "torn" not in panel.status.value
+
+
+def test_the_shifts_are_plotted_listed_and_exported_as_the_command_writes_them(
+    viewer, open_panel, run, tmp_path
+):
+    viewer.add_image(MOVIE)
+    panel = open_panel("Stabilise")
+    assert (panel.flow.model.value, panel.shifts.native.isHidden()) == ("drift", True)
+    panel.flow.model.value = "rigid"
+    run(panel)
+    curves = {each.name(): each.yData for each in panel.shifts.plot.listDataItems()}
+    expected = [[0, 2, 4], [0, -1, -2], [0, 0, 0]]
+    np.testing.assert_allclose([curves[name] for name in ("y", "x", "angle")], expected, atol=0.05)
+    rows = panel.shifts.table.model()
+    assert float(rows.data(rows.index(2, 1))) == pytest.approx(4, abs=0.05)
+    panel.export.export(tmp_path / "panel.csv")
+    np.save(tmp_path / "a.npy", MOVIE)
+    words = [
+        "stabilize",
+        str(tmp_path / "a.npy"),
+        "-o",
+        str(tmp_path / "b.tif"),
+        "--model",
+        "rigid",
+    ]
+    assert CliRunner().invoke(app, words).exit_code == 0
+    assert (tmp_path / "panel.csv").read_text() == (tmp_path / "b_shifts.csv").read_text()
+
+
+def test_lazy_channels_are_stabilised_lazily(viewer, open_panel, run):
+    layers = [viewer.add_image(da.from_array(k * MOVIE, (1, 30, 80))) for k in (1, 2)]
+    viewer.layers.selection = set(layers)
+    first, second = (each.data for each in run(open_panel("Stabilise")))
+    assert isinstance(first, da.Array)
+    assert isinstance(second, da.Array)
+    np.testing.assert_allclose(2 * first, second, atol=1e-3)
+    assert rms(np.asarray(first[2, :-5, 3:]), MOVIE[0, :-5, 3:]) < 2

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 from support.images import noisy
+from typer.testing import CliRunner
 
 import napari_tv as tv
+from napari_tv._cli.main import app
+from napari_tv._widgets.layers.channels import split_in_viewer
 
 
 def test_objects_lie_over_the_source_with_their_features(viewer, open_panel, run):
@@ -58,7 +61,8 @@ def test_strokes_that_do_not_teach_correct_only_their_place(viewer, open_panel, 
     panel.new_scribbles.native.click()
     marks = viewer.layers[-1].data
     marks[:3], marks[15:25, 15:25], marks[10:30, 90:110] = 1, 2, 1
-    assert not run(panel)[0].data[20, 60]
+    (taught,) = run(panel)
+    assert taught.data[20, [20, 60, 100]].tolist() == [1, 1, 0]  # a stroke loses nothing else
     panel.teach.value = False
     (corrected,) = run(panel)
     assert corrected.data[20, [20, 60, 100]].tolist() == [1, 1, 0]
@@ -95,3 +99,50 @@ def test_lifting_shows_its_memory_and_refuses_what_cannot_fit(viewer, open_panel
     assert needed.endswith("GB")
     assert not run(panel)
     assert f"needs {needed}" in panel.status.value
+
+
+@pytest.fixture
+def two_channels(tmp_path):
+    y, x = np.mgrid[:48, :96]
+    discs = np.hypot(y - 24, x % 32 - 16) < 8
+    data = np.random.default_rng(0).poisson([20 + x, 50 + 400 * discs]).astype(np.uint16)
+    tv.io.write(tmp_path / "a.tif", tv.io.Picture(data, "CYX", (0.5, 0.5)))
+    return tmp_path / "a.tif", data
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_the_panel_the_function_and_the_command_give_one_table(
+    viewer, open_panel, run, two_channels, tmp_path, apart
+):
+    path, data = two_channels
+    if apart:
+        viewer.layers.selection.active = split_in_viewer(
+            viewer, *viewer.open(path, plugin="napari-tv"), 0
+        )[1]
+    else:
+        viewer.add_image(data, axis_labels=list("cyx"), scale=(1, 0.5, 0.5))
+    panel = open_panel("Segment")
+    panel.objects.value, panel.channel.value = True, 1
+    assert panel.export.native.isHidden()
+    (objects,) = run(panel)
+    assert objects.data.shape == (48, 96)
+    assert not panel.export.native.isHidden()
+    panel.export.export(tmp_path / "panel")
+    words = ["segment", str(path), "-o", str(tmp_path / "b.tif"), "--objects", "--channel", "1"]
+    assert CliRunner().invoke(app, words).exit_code == 0
+    assert (tmp_path / "panel.csv").read_text() == (tmp_path / "b_objects.csv").read_text()
+    table = tv.segment(data, objects=True, channel=1, axes="CYX", spacing=(0.5, 0.5)).features
+    written = np.genfromtxt(tmp_path / "panel.csv", delimiter=",", names=True)
+    assert written.dtype.names == tuple(table)
+    np.testing.assert_allclose(written["mean_intensity_c0"], [36, 68, 100], atol=2)
+
+
+def test_clicking_a_row_of_the_features_table_selects_its_object(viewer, open_panel, run):
+    viewer.open_sample("napari-tv", "crowd")
+    panel = open_panel("Segment")
+    panel.objects.value = True
+    (objects,) = run(panel)
+    viewer.layers.selection.active = objects
+    _, features = viewer.window.add_plugin_dock_widget("napari", "Features table widget")
+    features.table.selectRow(5)
+    assert objects.selected_label == objects.features["index"][5] == 5

@@ -16,13 +16,15 @@ import numpy as np
 from .._files import formats, writing
 from .._files.ngff import plate_writing
 from .._files.picture import FileError, Picture
+from .._files.tables import write_table
 from .._stacks.arrays import as_dask
 from .._task_record import ResultArray, Task
+from .._tasks.stabilize.shift_table import shift_table
 from .._tiles.running import PendingReport, Runner
 from .file_arguments import argument_files, described, solve
 from .jobs import Job, Planner
 from .listener import Listener, one_line
-from .object_tables import table_of, write_table
+from .object_tables import table_of
 from .paths import with_tag
 from .records import fingerprint, is_finished, record_of
 from .refused_options import fails_on_any_file
@@ -46,6 +48,8 @@ class Batch:
     """Those that have a table of objects, from this run or an earlier."""
 
     def __post_init__(self) -> None:
+        shaped = {each.name: each for each in self.task.results_for(**self.options)}
+        self.results = [shaped[each.name] for each in self.results]
         self._taken: dict[Path, object] = {}
         self._doubted: set[str] = set()
         self._last_fingerprint: tuple[tuple[Path, ...], str] = (), ""
@@ -102,7 +106,11 @@ class Batch:
     def _record(self, job: Job) -> str:
         options = {name: value for name, value in self.options.items() if name not in _NO_EFFECT}
         asked: dict[str, Any] = {"task": self.task.name, "input": job.source.name}
-        asked |= {"options": options, "dtype": self.dtype, "result": self.results[0].name}
+        asked |= {
+            "options": self.task.recorded(options),
+            "dtype": self.dtype,
+            "result": self.results[0].name,
+        }
         asked |= {"series": job.number} if job.number else {}
         asked |= {"sequence": job.along} if job.along else {}
         asked |= {"zarr_version": self.zarr_version} if self.zarr_version != "0.4" else {}
@@ -134,6 +142,8 @@ class Batch:
             return {"status": "done", "noise": dataclasses.asdict(result)}
         if (features := getattr(result, "features", None)) is not None:
             write_table(table_of(job), features, self.overwrite)
+        if (shifts := shift_table(result, picture.axes)) is not None:
+            write_table(table_of(job, "shifts"), shifts, self.overwrite)
         report = getattr(result, "report", None)
         along = [report.outcomes] if isinstance(report, PendingReport) else []
         runner = Runner(tell, self.options.get("workers"), self.client)

@@ -6,8 +6,6 @@ import csv
 import os
 from pathlib import Path
 
-import numpy as np
-
 from .._files import formats
 from .._files.atomic import whole_or_nothing
 from .jobs import Job
@@ -15,20 +13,10 @@ from .jobs import Job
 _OWN_COLUMNS = ["file", "series"]
 
 
-def table_of(job: Job) -> Path:
+def table_of(job: Job, what: str = "objects") -> Path:
     whole = job.plate or job.target
     field = "".join(f"_{part}" for part in job.target.relative_to(whole).parts)
-    return whole.with_name(f"{formats.stem(whole)}{field}_objects.csv")
-
-
-def write_table(path: Path, columns: dict[str, np.ndarray], overwrite: bool) -> None:
-    rows = [list(columns), *zip(*(each.tolist() for each in columns.values()), strict=True)]
-    if path.is_file() and not overwrite:  # from a run that was killed just after writing it
-        with path.open(newline="", encoding="utf-8", errors="replace") as file:
-            if list(csv.reader(file)) == [list(map(str, row)) for row in rows]:
-                return
-    with whole_or_nothing(path, overwrite) as new, new.open("w", newline="", encoding="utf-8") as f:
-        csv.writer(f).writerows(rows)
+    return whole.with_name(f"{formats.stem(whole)}{field}_{what}.csv")
 
 
 def join_tables(jobs: list[Job], folder: Path) -> Path | None:

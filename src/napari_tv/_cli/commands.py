@@ -21,7 +21,7 @@ from .._files.sequence import read_sequence
 from .._files.writing import ZARR_VERSIONS
 from .._task_record import Role, Task
 from .batch_lines import Terminal
-from .options import command_class, decimal_commas, option, options_of, parse
+from .options import command_class, decimal_commas, open_switches, option, options_of, parse
 
 _DTYPES = ("same", "uint8", "uint16", "int16", "int32", "float32", "float64")
 _SERIES = "Which of a file's images, by numbers from 0 or by names, with commas. By default, all."
@@ -108,7 +108,10 @@ def _run(
     results = [known[_checks.one_of("--result", name, known)] for name in names]
     dtype = dtype and _checks.one_of("--dtype", dtype, _DTYPES)
     words = ("axes", *task.given_arrays)  # they stay text, whatever they look like
-    options = {k: v if k in words else parse(k, v) for k, v in given.items() if v is not None}
+    for name in (switches := open_switches(task)):
+        given[name] = given.pop(f"{name}_by_channel") or given[name]
+    given = {name: value for name, value in given.items() if value is not None or name in switches}
+    options = {k: v if k in words else parse(k, v) for k, v in given.items()}
     for text in decimal_commas(task, given):
         typer.echo(f"napari-tv: warning: {text}", err=True)
     sources, sequences = find(inputs, None if along else output), defaultdict(list)

@@ -26,7 +26,7 @@ _VALUES = re.compile(r"((true|false|auto|-?[\d.]+),?)+", re.IGNORECASE)
 
 def option(name: str, kind: Any, default: Any, text: str, *short: str, **more: Any) -> Any:
     names = [f"--{name.replace('_', '-')}", *short]
-    if kind is bool and default:
+    if (kind is bool and default) or kind == bool | None:
         names = [f"{names[0]}/--no-{name}"]
     return inspect.Parameter(
         name,
@@ -43,6 +43,10 @@ def options_of(task: Task) -> list[inspect.Parameter]:
         default, text = parameter.default, texts.get(name, "")
         if name in bare_options(task):
             found.append(option(name, str | None, None, text, metavar="[VALUE]"))
+        elif name in open_switches(task):
+            each = f"As --{name}, with true or false for each channel."
+            found.append(option(name, bool | None, None, text))
+            found.append(option(f"{name}_by_channel", str | None, None, each, metavar="VALUES"))
         elif isinstance(default, bool):
             found.append(option(name, bool, default, text))
         elif default is parameter.empty and name != "psf":  # that can come from the image's file
@@ -57,6 +61,12 @@ def bare_options(task: Task) -> list[str]:
     """The arguments that are a flag, or else a number."""
     listed = task.signature.parameters
     return [name for name, each in listed.items() if "bool | float" in str(each.annotation)]
+
+
+def open_switches(task: Task) -> list[str]:
+    """The arguments that are true or false for each channel, and are chosen if left out."""
+    listed = task.signature.parameters
+    return [name for name, each in listed.items() if "PerChannel[bool]" in str(each.annotation)]
 
 
 def command_class(task: Task) -> type[TyperCommand]:

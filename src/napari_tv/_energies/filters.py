@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
-from .._backend.tracing import Field, Kernel, Lookup, Pixel
+from .._backend.base import Backend
+from .._backend.tracing import Array, Field, Grid, Kernel, Lookup, Pixel, Table
 from .._backend.values import Real, Value, add_up, floor, maximum, minimum, stack, where
 from .operators import Image
 
@@ -83,10 +85,34 @@ def displace(x: Pixel, out: Field, flow: Field, u: Lookup, order: int) -> None:
     out[x] = interpolate(u, x, list(flow[x]), order)
 
 
+def stretched(u: Lookup, x: Pixel) -> Value:
+    """`u` lies on a grid of another shape, with the same outer edges."""
+    shift = [(x.index(a) + 0.5) * (u.sizes[a] / x.size(a) - 1) for a in x.axes]
+    return interpolate(u, x, shift, 1)
+
+
 @Kernel
 def resize(x: Pixel, out: Field, u: Lookup, vectors: bool) -> None:
-    """From a grid of another shape, with the same outer edges. `vectors` are in pixels."""
-    shift = [(x.index(a) + 0.5) * (u.sizes[a] / x.size(a) - 1) for a in x.axes]
-    out[x] = interpolate(u, x, shift, 1)
+    """`vectors` are in pixels."""
+    out[x] = stretched(u, x)
     if vectors:
         out[x] = stack(out[x][a] * (x.size(a) / u.sizes[a]) for a in x.axes)
+
+
+def resized(backend: Backend, array: Array, grid: Grid, vectors: bool = False) -> Array:
+    out = backend.zeros(array.shape[: -len(grid.shape)], grid, array.dtype)
+    backend.run([resize(Grid(grid.shape, (1.0,) * len(grid.shape)), out, Table(array), vectors)])
+    return out
+
+
+def blurred_by(backend: Backend, grid: Grid, array: Array, variances: list[float]) -> Array:
+    """A Gaussian blur with a variance along each axis, in pixels squared."""
+    plain, calls = Grid(grid.shape, (1.0,) * len(grid.shape)), []
+    out, spare = (backend.zeros(array.shape[:1], grid, array.dtype) for _ in range(2))
+    for axis, variance in enumerate(variances):
+        for _ in range(passes := math.ceil(variance - 0.01)):
+            calls.append(blur_along(plain, out, array, axis, variance / passes, 0))
+            array, out, spare = out, spare, out
+    if calls:
+        backend.run(calls)
+    return array

@@ -77,6 +77,13 @@ class Monitor:
         yield run
         self._histories.append(list(history.values()))
 
+    def record(self, iterations: int, energy: float, distance: float) -> None:
+        """The next part, if it was solved by other means than `part`. It has no gap."""
+        self._histories.append(
+            [Checkpoint(len(self._histories), iterations, self._seconds(), energy, None)]
+        )
+        self._worst = max(self._worst, (distance, iterations))
+
     def trial(self, tol: float, max_iter: int) -> Run:
         """For solves that help to choose settings. They can be stopped, but are not reported."""
 

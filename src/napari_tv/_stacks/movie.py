@@ -40,11 +40,21 @@ class Movie:
     def __iter__(self) -> Iterator[Stack]:
         return map(self.__getitem__, range(len(self)))
 
+    def outwards(self, start: int) -> list[range]:
+        """The time points from one on, and those before it backwards."""
+        return [each for each in (range(start, len(self)), range(start)[::-1]) if each]
+
     def pairs(self) -> tuple[Any, Any]:
         """All frames but the last, and all but the first, unread."""
         source = as_dask(self._source) if is_lazy(self._source) else self._source
         before = [slice(None)] * self.time
         return source[*before, :-1], source[*before, 1:]
+
+    def by_frame(self) -> Any:
+        """As a dask array with one chunk for each time point."""
+        return as_dask(self._source).rechunk(
+            [1 if k == self.time else -1 for k in range(len(self.shape))]
+        )
 
     def in_order(self, output: Output) -> Any:
         """The result of an output with an entry for each time point, on the movie's own axes."""

@@ -107,6 +107,13 @@ class Stack:
             one.arranged = self.arranged[c : c + 1]
         return one
 
+    def only(self, entry: int) -> Stack:
+        """One channel or, with no C axis, one colour sample."""
+        if "C" in self.axes:
+            return self.channel(entry)
+        source = self._source[*[slice(None)] * self.axes.index("S"), entry]
+        return Stack(source, self.axes.replace("S", ""), self.voxel.values(), self.name)
+
     @property
     def whole_numbers(self) -> bool:
         """Whether the data's type rules out missing values."""

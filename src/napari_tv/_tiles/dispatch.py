@@ -23,12 +23,12 @@ from .tiling import TILE_BYTES, pixel_bytes, stack_of, tiled
 
 def dispatch(task: Task, arguments: Arguments) -> Stages[Any]:
     """The stages of a call. If memory runs out after the choices, they are made again on tiles."""
-    if task.reads_lazily:
+    if np.iterable(arguments.get("spacing")):  # it is read more than once
+        arguments["spacing"] = tuple(arguments["spacing"])
+    if task.stays_lazy(**arguments):
         return (yield from task.stages(**arguments))
     if not isinstance(task, TiledTask):
         return (yield from _whole(task, task.name, arguments))
-    if np.iterable(arguments["spacing"]):  # it is read more than once
-        arguments["spacing"] = tuple(arguments["spacing"])
     arguments["axes"] = task.axes(**arguments)
     if obstacle := task.obstacle(**arguments):
         return (yield from _whole(task, obstacle, arguments))

@@ -86,9 +86,17 @@ def _flags(task: Task, options: dict[str, Any]) -> list[str]:
     words = []
     for name, value in options.items():
         flag = f"--{name.replace('_', '-')}"
-        if isinstance(value, bool):
-            on_by_default = getattr(task.signature.parameters.get(name), "default", None) is True
-            words += [flag] if value else [f"--no-{name}"] * on_by_default
+        parameter = task.signature.parameters.get(name)
+        default, kind = (
+            getattr(parameter, "default", False),
+            str(getattr(parameter, "annotation", "")),
+        )
+        if value is False and default is None and "bool | float" in kind:
+            words += [flag, "false"]
+        elif isinstance(value, bool):
+            words += [flag] if value else [f"--no-{name}"] * (default is not False)
+        elif "PerChannel[bool]" in kind:
+            words += [f"{flag}-by-channel", _word(value)]
         else:
             words += [flag, _word(value)]
     return words

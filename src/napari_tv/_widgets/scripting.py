@@ -12,6 +12,7 @@ from .._task_record import Kind, Task
 from .._tasks.registry import all_tasks
 from .layers.arrows import FlowField, components_first
 from .layers.axis_guess import guess_axes, guess_movie_axes
+from .layers.object_features import as_features
 from .layers.source import LayerData, Source, full_data, voxel_sizes
 from .outcome import Outcome
 
@@ -70,7 +71,10 @@ def add_result(viewer: Any, layer: Any, function: Callable[..., Any], **keywords
 
 
 def _main_layer(task: Task, result: Any, source: Source, axes: str, spacing: Any) -> LayerData:
-    main, suffix = task.results[0], task.layer_suffix or task.name.replace("_", " ")
+    main, suffix = (
+        task.results_for(**result.parameters)[0],
+        task.layer_suffix or task.name.replace("_", " "),
+    )
     data = getattr(result, main.name)
     if main.kind is Kind.FLOW:
         flow = FlowField(
@@ -80,9 +84,12 @@ def _main_layer(task: Task, result: Any, source: Source, axes: str, spacing: Any
     if sampling := task.enlargement(result.parameters):
         source = source.enlarged_to(data.shape, sampling)
     if not main.colour:
-        return source.grey_layer(
-            data, axes, suffix, "labels" if main.kind is Kind.LABELS else "image"
+        kind, table = (
+            "labels" if main.kind is Kind.LABELS else "image",
+            getattr(result, "features", None),
         )
+        looks: dict[str, Any] = {} if table is None else {"features": as_features(table)}
+        return source.grey_layer(data, axes, suffix, kind, channels=main.channels, **looks)
     if main.kind is Kind.DIFFERENCE:
         return source.signed_layer(data, suffix)
     return source.image_layer(data, suffix)

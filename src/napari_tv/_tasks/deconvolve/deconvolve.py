@@ -67,7 +67,7 @@ class Deconvolve(TiledTask):
             halo[letter] += min(8 * spread, max(2 * margins[letter], 16) if margins else math.inf)
         return halo
 
-    def for_channel(self, stack: Stack, channel: int, *, psf: Any, **_: Any) -> Arguments:
+    def for_channel(self, stack: Stack, channel: int, /, *, psf: Any, **_: Any) -> Arguments:
         psfs = by_channel(psf, stack, [letter for letter in stack.axes if letter in SPACE])
         return {"psf": psfs[channel % len(psfs)][1]}
 

@@ -18,14 +18,13 @@ import numpy as np
 from ..._backend.tracing import Array, Field, Grid, Kernel, Lookup, Pixel, Table
 from ..._backend.values import Value, add_up, clip, maximum, minimum, stack, where
 from ..._energies.energy import Energy
-from ..._energies.filters import interpolate
+from ..._energies.filters import interpolate, resized
 from ..._solvers.monitor import Monitor
 from ..._stacks.job import Job
 from ..._stacks.padding import without_padding
 from ..._stacks.raster import Raster
 from ..._stacks.stack import Stack
 from ..optical_flow.flow_models import TV_L1
-from ..optical_flow.textures import resized
 from ..optical_flow.tracker import Tracker
 from .anscombe import stabilise, undo_stabilising
 from .frame_likeness import Bands, Difference, half_of

@@ -12,7 +12,7 @@ from ..._backend.base import Backend
 from ..._backend.tracing import Array, Call, Field, Kernel, Lookup, Pixel, Table
 from ..._backend.values import Value, add_up, stack, where
 from ..._energies import filters
-from ..._energies.filters import along, interpolate
+from ..._energies.filters import along, interpolate, resized
 from ..._energies.models.huber import Huber
 from ..._energies.models.tikhonov import Tikhonov
 from ..._energies.operators import Formula, Image, dot, norm
@@ -20,7 +20,7 @@ from ..._energies.regulariser import Regulariser
 from ..._solvers.monitor import Run
 from ..._stacks.job import Job
 from .linearised_flow import LinearisedFlow, linearised_pdhg, triangle
-from .textures import Level, resized
+from .textures import Level
 
 _WARPS = 2, 4, 5  # on the finest grid, the next, and all others
 _ITERATIONS = 15, 20, 30

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._backend.base import Backend
-from ..._backend.tracing import Array, Field, Grid, Kernel, Pixel, Table
+from ..._backend.tracing import Array, Field, Grid, Kernel, Pixel
 from ..._backend.values import Value, sqrt
-from ..._energies import filters
+from ..._energies.filters import blurred_by, resized
 from ..._energies.operators import dot
 from ..._stacks.job import Job
 from ..._stacks.raster import Raster
@@ -86,24 +86,16 @@ def pyramid(raster: Raster, noise: Noise, job: Job, most: int | None = None) -> 
             aliasing = [
                 _ALIAS * ((m / n) ** 2 - 1) for m, n in zip(last.shape, grid.shape, strict=True)
             ]
-            image = resized(backend, _blurred(backend, last, image, aliasing), grid)
+            image = resized(backend, blurred_by(backend, last, image, aliasing), grid)
         left = math.sqrt(math.prod(grid.shape) / math.prod(raster.grid.shape))
         levels.append(_level(backend, grid, image, Noise(sigma * left, noise.share * left**0.5)))
         last = grid
     return levels
 
 
-def resized(backend: Backend, array: Array, grid: Grid, vectors: bool = False) -> Array:
-    out = backend.zeros(array.shape[: -len(grid.shape)], grid, array.dtype)
-    backend.run(
-        [filters.resize(Grid(grid.shape, (1.0,) * len(grid.shape)), out, Table(array), vectors)]
-    )
-    return out
-
-
 def _level(backend: Backend, grid: Grid, image: Array, noise: Noise) -> Level:
     def blurred(array: Array, variance: float) -> Array:
-        return _blurred(backend, grid, array, [variance / h**2 for h in grid.spacing])
+        return blurred_by(backend, grid, array, [variance / h**2 for h in grid.spacing])
 
     image = blurred(image, _GRAIN[0] + _GRAIN[1] * noise.share)
     ground = blurred(image, _DETAIL[0] + _DETAIL[1] * noise.share)
@@ -113,15 +105,3 @@ def _level(backend: Backend, grid: Grid, image: Array, noise: Noise) -> Level:
     least = _FAINT**2 * mean + noise.sigma**2
     backend.run([even_out(grid, texture, blurred(power, _SURROUNDINGS), least)])
     return Level(grid, image, texture, math.sqrt(mean + (3 * noise.sigma) ** 2))
-
-
-def _blurred(backend: Backend, grid: Grid, array: Array, variances: list[float]) -> Array:
-    plain, calls = Grid(grid.shape, (1.0,) * len(grid.shape)), []
-    out, spare = (backend.zeros(array.shape[:1], grid, array.dtype) for _ in range(2))
-    for axis, variance in enumerate(variances):
-        for _ in range(passes := math.ceil(variance - 0.01)):
-            calls.append(filters.blur_along(plain, out, array, axis, variance / passes, 0))
-            array, out, spare = out, spare, out
-    if calls:
-        backend.run(calls)
-    return array

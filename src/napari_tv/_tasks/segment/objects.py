@@ -1,72 +1,80 @@
-"""Splitting a mask into objects, and measuring them."""
+"""From a mask to numbered objects."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from ..._backend.base import Backend
 from ..._stacks.raster import Raster
-from ..._stacks.region_statistics import region_means
-from ..._stacks.stack import Index, Stack
+from .clumps import ball, split_clumps
+from .neck_watershed import split_at_necks
+from .segment_settings import Settings, is_dark, rise
 
-_NECK = 0.94  # two bulges are two objects if the neck has less than this of the lesser's height
-_WOBBLE = 0.8  # pixels by which an outline may narrow through noise alone
+_HOLE_HEIGHT = 0.7  # a nucleolus is no reason to split a nucleus
 
 
-def split(mask: np.ndarray, heights: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
-    """A watershed that cuts where the mask is narrow or dim. `heights` is 0 on the ground and
-    about 1 on objects. The rule compares ratios, so it holds for objects of any size."""
+def find_objects(
+    mask: np.ndarray, raster: Raster, settings: Settings, pins: np.ndarray | None, backend: Backend
+) -> np.ndarray:
+    """Labels, not in an unbroken sequence. Filling and the least size give way to the `pins`."""
+    assert settings.means is not None
+    heights, spacing = rise(raster.values, settings.means), raster.grid.spacing
+    heights = heights if raster.complete else np.nan_to_num(heights, nan=1)
+    if settings.fill_holes:
+        filled = holes_in(mask, math.inf if settings.fill_holes is True else settings.fill_holes)
+        filled &= True if pins is None else pins != 1
+        mask, heights[filled] = mask | filled, _HOLE_HEIGHT
+    if settings.diameter is None:
+        labels = split_at_necks(mask, heights, spacing)
+    else:
+        whole, typical = mask, ball(settings.diameter, spacing)
+        if settings.fill_holes is not True and (settings.fill_holes or 0) < typical:
+            whole = mask | (holes := holes_in(mask, typical))  # only while it is being split
+            heights[holes] = _HOLE_HEIGHT
+        stained = is_dark(settings.means)
+        labels = split_clumps(whole, heights, spacing, settings.diameter, stained, backend)
+        labels *= mask
+    if settings.min_size:
+        owners = labels.ravel()[places := np.flatnonzero(mask)]
+        kept = np.bincount(owners, minlength=1) >= settings.min_size
+        kept[labels[pins > 1] if pins is not None else 0] = True
+        labels.ravel()[places[~kept[owners]]] = 0
+    return labels
+
+
+def holes_in(mask: np.ndarray, most: float) -> np.ndarray:
+    """The parts of the ground, of at most so many pixels, that do not reach the image's border."""
     from scipy import ndimage
-    from skimage.morphology import local_maxima, reconstruction
-    from skimage.segmentation import watershed
 
-    labels, _ = ndimage.label(mask)
-    if mask.all():
-        return np.asarray(labels)
-    count, result = 0, np.zeros(mask.shape, np.int32)
-    for number, box in enumerate(ndimage.find_objects(labels), 1):
-        box = tuple(slice(max(along.start - 2, 0), along.stop + 2) for along in box)
-        inside = labels[box] == number
-        whole = ndimage.binary_fill_holes(inside)  # a nucleolus is no reason to split a nucleus
-        light = np.where(whole & ~inside, heights[box][inside].mean(), heights[box])
-        depth = ndimage.distance_transform_edt(whole, spacing)
-        depth = ndimage.gaussian_filter(depth, np.reciprocal(spacing))
-        blur = max(depth.max() / 3, 2) / np.array(spacing)
-        brightness = ndimage.gaussian_filter(light, blur).clip(0.1)
-        relief = whole * (depth + 1) * brightness
-        flooded = reconstruction(
-            relief - np.maximum((1 - _NECK) * relief, _WOBBLE * brightness), relief
-        )
-        peaks, found = ndimage.label(local_maxima(flooded) & whole, np.ones((3,) * mask.ndim))
-        pieces = watershed(-relief, peaks, mask=whole) if found > 1 else inside
-        present, numbers = np.unique(pieces[inside], return_inverse=True)
-        result[box][inside] = count + 1 + numbers
-        count += len(present)
+    if mask.ndim == 1:
+        return np.zeros(mask.shape, bool)
+    parts = ndimage.label(~mask)[0]
+    outer = at_the_border(parts)
+    widest = np.bincount(parts.take([0, -1], 0).ravel(), minlength=2)[1:].argmax() + 1
+    places = np.flatnonzero(~mask & (parts != widest) if widest in outer else ~mask)
+    hole = np.bincount(owners := parts.ravel()[places], minlength=outer.max() + 1) <= most
+    hole[outer] = False
+    holes = np.zeros(mask.shape, bool)
+    holes.ravel()[places] = hole[owners]
+    return holes
+
+
+def at_the_border(labels: np.ndarray, outside: np.ndarray | None = None) -> np.ndarray:
+    """The labels that touch the image's border, or pixels that lie `outside` the scene."""
+    from scipy import ndimage
+
+    faces = [labels.take([0, -1], axis).ravel() for axis in range(labels.ndim)]
+    faces += [] if outside is None else [labels[ndimage.binary_dilation(outside)]]
+    return np.unique(np.concatenate(faces))
+
+
+def renumbered(labels: np.ndarray, dropped: np.ndarray) -> np.ndarray:
+    """From 1 in an unbroken sequence, in the same order, and without the `dropped` labels."""
+    owners = labels.ravel()[places := np.flatnonzero(labels > 0)]
+    kept = np.zeros(owners.max(initial=0) + 1, bool)
+    kept[owners], kept[dropped] = True, False
+    result = np.zeros(labels.shape, np.int32)
+    result.ravel()[places] = (np.cumsum(kept, dtype=np.int32) * kept)[owners]
     return result
-
-
-class ObjectTable:
-    """Numbers the objects of all rasters in one sequence, and collects their features."""
-
-    def __init__(self, stack: Stack) -> None:
-        self._stack, self._count = stack, 0
-        self._tables: list[dict[str, np.ndarray]] = []
-
-    def add(self, index: Index, raster: Raster, mask: np.ndarray, means: np.ndarray) -> np.ndarray:
-        """The labels of the objects in a raster's mask."""
-        step = means[1:].mean(axis=0) - means[0]
-        rise = np.moveaxis(raster.values, 0, -1) - means[0]
-        heights = np.nan_to_num(rise.dot(step) / (step.dot(step) or 1), nan=1)
-        labels = split(mask, heights, raster.grid.spacing)
-        sizes, intensities = np.bincount(labels.ravel())[1:], region_means(labels, raster.values)
-        table = {"label": self._count + 1 + np.arange(len(sizes)), "size": sizes}
-        for sample, column in enumerate(intensities[:, 1:]):
-            table["mean_intensity" + (f"_{sample}" if len(intensities) > 1 else "")] = column
-        for name, at in self._stack.position(index).items():
-            table[name] = np.full(len(sizes), at)
-        self._tables.append(table)
-        labels[mask] += self._count
-        self._count += len(sizes)
-        return labels
-
-    def features(self) -> dict[str, np.ndarray]:
-        return {name: np.concatenate([t[name] for t in self._tables]) for name in self._tables[0]}

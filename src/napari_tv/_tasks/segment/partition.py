@@ -52,7 +52,10 @@ class Partition:
         costs = np.zeros((len(means), *raster.grid.shape), self._job.work_dtype)
         for cost, mean in zip(costs, means, strict=True):
             for sample, level in zip(raster.values, mean, strict=True):
-                miss = np.subtract(sample, level, dtype=float) / contrast
+                near = np.result_type(sample.dtype, costs.dtype).type(level)
+                miss = sample - near
+                miss -= float(level - near)  # what rounding took from a large offset
+                miss /= contrast
                 cost += np.square(miss if raster.complete else np.nan_to_num(miss), out=miss)
         if self._pins is not None:
             # No boundary can save more at one pixel than this, so the penalty is exact.

@@ -11,6 +11,7 @@ from ..._energies.energy import Energy
 from ..._energies.models.total_variation import TotalVariation
 from ..._once import once
 from ..._stacks.job import Job
+from ..._stacks.padding import without_padding
 from ..._stacks.raster import Raster
 from ..._stacks.sampling import sample
 from ..._stacks.stack import Stack
@@ -18,6 +19,8 @@ from ..._tuning.noise_profile import NoiseProfile, measure_noise
 from ..denoise.restore import restore
 from .clusters import by_brightness, ground_and_objects, k_means
 from .partition import Partition
+from .segment_settings import rise
+from .uneven_light import ground_of, relit
 
 _PIXELS = 2048 * 2048  # more than for noise, as objects may be few and far between
 _NOISE_PIXELS = 300 * 300
@@ -34,6 +37,28 @@ class PhaseTuner:
 
     def __init__(self, stack: Stack, channel: int, job: Job) -> None:
         self._stack, self._channel, self._job = stack, channel, job
+        self.padding: float | None = None
+        """To be set before anything else is asked."""
+        self._flattening: tuple[float, bool] | None = None
+
+    def flatten(self, radius: float, dark: bool) -> None:
+        """From now on, see the image on an even ground. A radius of zero undoes that."""
+        if (flattening := (radius, dark) if radius else None) != self._flattening:
+            self._flattening = flattening
+            for name in ("_grounds", "_points", "evened"):
+                vars(self).pop(name, None)
+
+    @property
+    def unevenness(self) -> float:
+        """By how much the ground that is taken off varies, over all pieces."""
+        return float(np.ptp(np.concatenate([each.mean(axis=0).ravel() for each in self._grounds])))
+
+    @property
+    def level(self) -> np.ndarray:
+        """That of the even ground."""
+        return np.asarray(
+            np.median([g.reshape(len(g), -1).mean(axis=1) for g in self._grounds], axis=0)
+        )
 
     def clustered(self, phases: int, dark: bool, typical: bool) -> np.ndarray:
         """By k-means on the denoised image, ground first. `typical` allows for dim objects."""
@@ -64,11 +89,12 @@ class PhaseTuner:
         self, means: np.ndarray, free: np.ndarray, weight: float, method: str
     ) -> np.ndarray:
         """Solve for memberships and for the `free` means in turn. An empty phase keeps its mean."""
-        partitions = [Partition(crop, weight, method, self._job) for crop in self._crops]
+        crops = self._flattened(self._scene)
+        partitions = [Partition(crop, weight, method, self._job) for crop in crops]
         run = self._job.monitor.trial(1e-3, 500)
         for _ in range(_ALTERNATIONS):
             sizes, sums = np.zeros((2, *means.shape))
-            for crop, partition in zip(self._crops, partitions, strict=True):
+            for crop, partition in zip(crops, partitions, strict=True):
                 v = partition.memberships(means, run).reshape(len(means), -1).astype(float)
                 f = crop.values.reshape(len(crop.values), -1).astype(float)
                 sizes += v @ np.isfinite(f).T
@@ -85,8 +111,35 @@ class PhaseTuner:
         return sample(self._stack, self._channel, _NOISE_PIXELS)
 
     @once
-    def _crops(self) -> list[Raster]:
+    def crops(self) -> list[Raster]:
         return sample(self._stack, self._channel, _PIXELS)
+
+    @once
+    def _scene(self) -> list[Raster]:
+        return [own for crop in self.crops if not (own := without_padding(crop, self.padding)).flat]
+
+    @once
+    def denoised(self) -> list[Raster]:
+        stack, noise = self._stack, self._noise
+        weight = _SMOOTHING * noise.sigma * noise.reach(stack.spacing, stack.raster_shape[0])
+        energy, run = Energy(TotalVariation, "gaussian", weight), self._job.monitor.trial(2e-2, 100)
+        return [crop.holding(restore(crop, energy, self._job, run)) for crop in self._scene]
+
+    @once
+    def evened(self) -> list[Raster]:
+        """Denoised and flattened."""
+        return self._flattened(self.denoised)
+
+    @once
+    def _grounds(self) -> list[np.ndarray]:
+        assert self._flattening is not None
+        return [ground_of(crop, *self._flattening) for crop in self._scene]
+
+    def _flattened(self, crops: list[Raster]) -> list[Raster]:
+        if self._flattening is None:
+            return crops
+        pairs = zip(crops, self._grounds, strict=True)
+        return [relit(crop, ground, self.level, self._job) for crop, ground in pairs]
 
     @once
     def _noise(self) -> NoiseProfile:
@@ -95,10 +148,7 @@ class PhaseTuner:
     @once
     def _points(self) -> tuple[float, float, np.ndarray]:
         """An origin, a unit, and in those some denoised pixels."""
-        stack, noise = self._stack, self._noise
-        weight = _SMOOTHING * noise.sigma * noise.reach(stack.spacing, stack.raster_shape[0])
-        energy, run = Energy(TotalVariation, "gaussian", weight), self._job.monitor.trial(2e-2, 100)
-        images = [restore(crop, energy, self._job, run) for crop in self._crops]
+        stack, images = self._stack, [each.values for each in self.evened]
         if not images:  # every raster is constant
             images = [raster.values for raster in stack.rasters(self._channel)]
         points = np.vstack([_some_pixels(u, max(_POINTS // len(images), 1)) for u in images])
@@ -121,6 +171,17 @@ def completed(taught: np.ndarray, clustered: np.ndarray) -> np.ndarray:
         if all(math.dist(taught[k], c) > _ALIKE * math.dist(clustered[k], c) for c in rivals):
             means[k] = taught[k]
     return means
+
+
+def harmless(taught: np.ndarray, clustered: np.ndarray) -> np.ndarray:
+    """Of the means under strokes on two phases, those that cannot lose any object. The rest is NaN.
+
+    Strokes that turn the order of the phases round are no correction, and count as they are.
+    """
+    ground, objects = rise(taught.T, clustered)
+    if objects < ground and objects < 0.5:
+        return taught
+    return np.where([[ground > _ALIKE / 2], [objects > 1]], np.nan, taught)
 
 
 def _some_pixels(u: np.ndarray, count: int) -> np.ndarray:

@@ -16,16 +16,19 @@ from ..._solvers.monitor import Monitor, Progress
 from ..._solvers.report import Report
 from ..._stacks.job import Footprint, open_job
 from ..._stacks.output import Output
+from ..._stacks.padding import padded, without_padding
+from ..._stacks.raster import Raster
 from ..._stacks.stack import PerChannel, Stack, collapse
 from ..._task_record import Arguments, ArrayArgument, Kind, ResultArray, Role, Stages, TiledTask
-from ..._tuning.blas_threads import one_blas_thread
 from ..halos import along_axes
 from ..registry import task
-from .clusters import by_brightness
-from .objects import ObjectTable
+from .object_table import ObjectTable
+from .objects import at_the_border, find_objects, renumbered
 from .partition import METHODS, Partition
-from .phase_tuner import PhaseTuner, completed
 from .scribbles import Scribbles
+from .segment_choice import Chooser
+from .segment_settings import CHECKS, OF_OBJECTS, Settings
+from .uneven_light import evened
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +38,19 @@ class Segmentation:
     Attributes
     ----------
     labels
-        Each pixel's phase, or its object's number. It has the image's axes but for colour.
+        Each pixel's phase, or its object's number. It has the image's axes but for colour, and for
+        `C` if one `channel` was named.
     means
         Of shape `(phases,)`, with an axis before it for `C` and one after it for `S`.
     membership
         Of shape `(phases, *labels.shape)`: shares that sum to 1, and are mostly 0 or 1.
     features
-        With `objects=True`, the columns of a table with a row for each: `label`, `size` in
-        pixels, `mean_intensity`, and its place along any axis that is solved one by one.
+        With `objects=True`, the columns of a table with a row for each. It has `label`, `size` in
+        pixels, the place along any axis that is solved one by one, and `touches_border`. In the
+        units of `spacing` it has `centroid_y` and so on, `area` or `volume`, `equivalent_diameter`,
+        `major_axis` and `minor_axis`, with their `eccentricity`. `mean_intensity`, `max_intensity`
+        and `total_intensity` are of the data as it was given, and come again for each channel, as
+        `mean_intensity_c0` and so on.
     parameters, report
         What reproduces the result, and how the solve went.
     """
@@ -67,8 +75,8 @@ class Segment(TiledTask):
     @staticmethod
     def footprint(stack: Stack, *, phases: int, objects: bool, **_: Any) -> Footprint:
         phases, samples = _checks.count("phases", phases, 2), stack.raster_shape[0]
-        grey = phases * (len(stack.space) + 6) + 12 * objects
-        return Footprint(grey / samples + 2, (phases + 1) / samples)
+        grey = phases * (len(stack.space) + 6) + 14 * objects
+        return Footprint(grey / samples + 4, (phases + 1) / samples)
 
     def tile_arrays(self, stack: Stack, **arguments: Any) -> float:
         """The memberships are too many to leave out."""
@@ -76,22 +84,34 @@ class Segment(TiledTask):
         return float(work + arguments["phases"] / stack.raster_shape[0])
 
     def halo(
-        self, sample: Stack, *, weight: float, means: ArrayLike, phases: int, **_: Any
+        self, sample: Stack, *, weight: float, means: ArrayLike, phases: int, **arguments: Any
     ) -> dict[str, float]:
         """The weight over the contrast's square is the radius of the smallest object that stays."""
         pairs = itertools.combinations(np.reshape(means, (phases, -1)), 2)
         contrast = min((math.dist(a, b) for a, b in pairs if (a != b).any()), default=math.inf)
-        return along_axes(16 + 16 * weight / contrast**2, sample)
+        return along_axes(16 + 16 * weight / contrast**2 + 3 * (arguments["flatten"] or 0), sample)
 
-    def obstacle(self, *, objects: bool, **_: Any) -> str:
-        return "objects=True" * _checks.flag("objects", objects)
+    def obstacle(self, *, objects: bool, channel: int | None, **_: Any) -> str:
+        return "objects=True" * _checks.flag("objects", objects) or "channel" * (
+            channel is not None
+        )
+
+    def results_for(self, *, channel: int | None = None, **_: Any) -> tuple[ResultArray, ...]:
+        return tuple(each._replace(channels=channel is None) for each in self.results)
+
+    def recorded(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Version 1 of the record has `dark` as false where it is left out."""
+        kept = {k: v for k, v in options.items() if k != "exclude_border" or v}
+        if not kept.get("dark", True):
+            kept["dark"] = False if kept["dark"] is None else "no"
+        return kept
 
     def landmarks(self, *, scribbles: Any, means: Any, phases: int, **_: Any) -> dict[str, range]:
         if scribbles is None or means is not None:
             return {}
         return {"scribbles": range(1, _checks.count("phases", phases, 2) + 1)}
 
-    def for_channel(self, stack: Stack, channel: int, *, means: Any, **_: Any) -> Arguments:
+    def for_channel(self, stack: Stack, channel: int, /, *, means: Any, **_: Any) -> Arguments:
         return {"means": means[channel]} if "C" in stack.axes else {}
 
 
@@ -105,7 +125,14 @@ def segment(
     method: str = "auto",
     scribbles: ArrayLike | None = None,
     objects: bool = False,
-    dark: bool = False,
+    dark: PerChannel[bool] | None = None,
+    flatten: PerChannel[bool | float] | None = None,
+    padding: PerChannel[float] | None = None,
+    diameter: PerChannel[float] | None = None,
+    min_size: PerChannel[float] | None = None,
+    fill_holes: PerChannel[bool | float] | None = None,
+    exclude_border: bool = False,
+    channel: int | None = None,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
     tol: float = 1e-3,
@@ -117,7 +144,9 @@ def segment(
     """Divide an image into phases of even intensity with short boundaries.
 
     The memberships `v` minimise `(weight / 2) Σ_k TV(v_k) + Σ_k Σ v_k |f − c_k|²`, the convex form
-    of Chan and Vese's model, so no starting contour is needed.
+    of Chan and Vese's model, so no starting contour is needed. With `objects=True` and neither a
+    weight nor means, it also chooses the polarity, evens out the light, and measures the objects'
+    size. With a weight or means, all of that is off unless it is asked for.
 
     Parameters
     ----------
@@ -135,13 +164,30 @@ def segment(
         phases, cuts a denoised image in two; its report is about that denoising.
     scribbles
         Whole numbers of the labels' shape. Where it is `k > 0` the phase is `k − 1`, whatever the
-        order of the means, and these pixels give that phase its mean.
+        order of the means. A stroke on a dim object also finds the rest of that object.
     objects
         Split all that is not phase 0 into objects, number them from 1, and measure them.
     dark
         Objects are darker than their ground: label the phases by falling mean.
+    flatten
+        `True` takes uneven light off the ground. A number is the radius, in pixels, within which
+        some ground must show: what is over twice as wide counts as ground. 0 or `False` is off.
+    padding
+        Areas that are wholly of this value are no part of the scene, and get the label 0.
+    diameter
+        That of a typical object, in pixels of the finest axis. It guides the splitting of clumps,
+        and lets the threshold follow each object's brightness. Without it, clumps are cut at necks.
+    min_size
+        Objects of fewer pixels are dropped.
+    fill_holes
+        `True` fills all holes in objects, and a number those of up to so many pixels.
+    exclude_border
+        Drop the objects that touch the image's border or its padding.
+    channel
+        Segment only this entry of the `C` axis, or else of `S`. All channels are still measured.
     axes, spacing, tol, max_iter, backend, workers, progress
-        As for `denoise`. Channels that are to be segmented together are marked `S`.
+        As for `denoise`. Channels that are to be segmented together are marked `S`. The table is
+        in the units of `spacing`.
 
     Returns
     -------
@@ -168,65 +214,82 @@ def segment(
     >>> result.means.round(1).tolist()
     [2.0, 9.0]
     """
-    monitor = Monitor(tol, max_iter, progress)
-    stack = Stack(image, axes, spacing)
-    weights = stack.per_channel("weight", weight, _checks.not_negative)
-    phases = _checks.count("phases", phases, 2)
-    objects, dark = _checks.flag("objects", objects), _checks.flag("dark", dark)
-    method = _method(method, phases)
-    given = _read_means(means, stack, phases)
+    monitor, whole = Monitor(tol, max_iter, progress), Stack(image, axes, spacing)
+    stack = whole if channel is None else whole.only(channel := _index(channel, whole))
+    phases, objects = _checks.count("phases", phases, 2), _checks.flag("objects", objects)
+    method, exclude_border = _method(method, phases), _checks.flag("exclude_border", exclude_border)
+    given = weight, dark, flatten, padding, diameter, min_size, fill_holes
+    each = (
+        _read_means(means, stack, phases),
+        *map(stack.per_channel, CHECKS, given, CHECKS.values()),
+    )
+    requests = [Settings(*own) for own in zip(*each, strict=True)]
+    if not objects:
+        _refuse_settings_of_objects(requests, exclude_border)
     marks = None if scribbles is None else Scribbles(scribbles, stack, phases)
 
     labels = Output(stack, np.int32, colour=False)
     membership = Output(stack, None, (phases,), colour=False)
-    table = ObjectTable(stack)
+    unit = 1.0 if spacing is None else float(min(spacing))
+    table = ObjectTable(whole, unit, channel if "C" in whole.axes else None)
     footprint = Segment.footprint(stack, phases=phases, objects=objects)
     with open_job(stack, monitor, backend, workers, footprint) as job:
-        chosen = [
-            _choose(PhaseTuner(stack, c, job), w, given[c], marks, c, phases, method, dark)
-            for c, w in enumerate(weights)
-        ]
-        found = np.array([centres for _, centres in chosen]).reshape(_means_shape(stack, phases))
-        options = {"phases": phases, "method": method, "objects": objects, "dark": dark}
-        parameters = {"weight": collapse(w for w, _ in chosen), "means": found.tolist()} | options
+        chooser = Chooser(stack, job, phases, method, objects, marks)
+        chosen = [chooser.settings(asked, c) for c, asked in enumerate(requests)]
+        found = np.array([own.means for own in chosen]).reshape(_means_shape(stack, phases))
+        parameters = {name: collapse(getattr(own, name) for own in chosen) for name in CHECKS}
+        parameters |= {"means": found.tolist(), "phases": phases, "method": method}
+        parameters |= {"objects": objects, "exclude_border": exclude_border or None}
+        parameters = {k: v for k, v in (parameters | {"channel": channel}).items() if v is not None}
         yield parameters
+        dropped = 0
         for index in stack.indices():
-            raster, (w, centres) = stack.raster(index), chosen[index[0]]
-            partition = Partition(raster, w, method, job, marks.pins(index) if marks else None)
+            own, pins = chosen[index[0]], marks.pins(index) if marks else None
+            raster, outside, pins = _without_padding(stack.raster(index), own.padding, pins)
+            raster = evened(raster, own, pins, job)
+            assert own.weight is not None
+            assert own.means is not None
             with monitor.part(1) as run:
-                membership[index] = v = partition.memberships(centres, run)
-            del partition
-            phase = v[1] > v[0] if phases == 2 else v.argmax(axis=0)
-            labels[index] = table.add(index, raster, phase > 0, centres) if objects else phase
+                v = Partition(raster, own.weight, method, job, pins).memberships(own.means, run)
+            membership[index], phase = v, v[1] > v[0] if phases == 2 else v.argmax(axis=0)
+            if objects:
+                phase = find_objects(phase > 0, raster, own, pins, job.backend)
+                cut = at_the_border(phase, outside) if exclude_border else np.zeros(0, int)
+                phase = table.add(index, renumbered(phase, cut), outside)
+                dropped += int(np.count_nonzero(cut))
+            labels[index] = phase
 
+    if dropped and not table.count:
+        _checks.warn(f"All {dropped} objects touch the border, so exclude_border has left none")
     features = table.features() if objects else None
     report = monitor.report(job.backend.name)
     return Segmentation(labels.result(), found, membership.result(), features, parameters, report)
 
 
-@one_blas_thread()
-def _choose(
-    tuner: PhaseTuner,
-    weight: float | None,
-    means: np.ndarray | None,
-    marks: Scribbles | None,
-    channel: int,
-    phases: int,
-    method: str,
-    dark: bool,
-) -> tuple[float, np.ndarray]:
-    """A channel's weight, and its means in the order of the labels."""
-    free = np.zeros(phases, bool)
-    if means is None:
-        means = marks.means(channel) if marks else np.full((phases, 1), np.nan)
-        free = np.isnan(means).any(axis=1)
-    if free.any():
-        means = completed(means, tuner.clustered(phases, dark, typical=weight is None))
-    if weight is None:
-        weight = tuner.weight(means)
-    elif free.any():
-        means = tuner.alternated(means, free, weight, method)
-    return weight, means if marks else by_brightness(means, dark)
+def _without_padding(
+    raster: Raster, padding: float | None, pins: np.ndarray | None
+) -> tuple[Raster, np.ndarray | None, np.ndarray | None]:
+    """The raster with its padding missing, where that is, and pins that hold it to phase 0."""
+    if padding is None or not (outside := padded(raster.values, padding)[0]).any():
+        return raster, None, pins
+    pins = outside.astype(np.intp) if pins is None else np.maximum(pins, outside)
+    return without_padding(raster, padding), outside, pins
+
+
+def _index(channel: object, stack: Stack) -> int:
+    if "C" not in stack.axes and "S" not in stack.axes:
+        raise ValueError(
+            f"channel={channel!r} needs a C axis, and image has the axes {stack.axes!r}"
+        )
+    return _checks.index(
+        "channel", channel, stack.channels if "C" in stack.axes else stack.raster_shape[0]
+    )
+
+
+def _refuse_settings_of_objects(requests: list[Settings], exclude_border: bool) -> None:
+    asked = [name for name in OF_OBJECTS if any(getattr(own, name) for own in requests)]
+    if asked := asked + ["exclude_border"] * exclude_border:
+        raise ValueError(f"{asked[0]} applies to numbered objects: pass objects=True as well")
 
 
 def _method(method: str, phases: int) -> str:

@@ -59,7 +59,7 @@ class Zoom(TiledTask):
     def factors(self, stack: Stack, *, factor: object, **_: Any) -> dict[str, int]:
         return read_factors(factor, stack)
 
-    def for_channel(self, stack: Stack, channel: int, *, factor: object, **_: Any) -> Arguments:
+    def for_channel(self, stack: Stack, channel: int, /, *, factor: object, **_: Any) -> Arguments:
         return {"factor": list(read_factors(factor, stack).values())}
 
     def enlargement(self, parameters: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..._tasks.optical_flow.flow_models import FLOW_MODELS, TV_L1
+from ..._tasks.optical_flow.flow_models import FLOW_MODELS
 from .fields import Choice, StrengthSlider, weight_field
 
 _MODELS = {
@@ -13,6 +13,7 @@ _MODELS = {
     "horn-schunck": ("A smooth sheet", "horn-schunck: the flow is smooth everywhere."),
     "normal": ("Each pixel alone", "normal: only the motion across edges, for tiny steps."),
     "drift": ("The whole field", "drift: each frame is only shifted, and cells keep moving."),
+    "rigid": ("The whole field, turning", "rigid: each frame is shifted and rotated."),
 }
 
 
@@ -29,6 +30,7 @@ class FlowControls:
         self.model = Choice(entries, label="What moves", tooltip="How smooth the motion is.")
         self.weight, self.strength = weight_field("Larger is more rigid."), StrengthSlider()
         self.model.changed.connect(self._model_changed)
+        self._model_changed()
 
     def keywords_and_strength(self, others: dict[str, Any]) -> tuple[dict[str, Any], float]:
         """A call's keywords, which the `others` override, and the factor of its weight."""
@@ -38,7 +40,7 @@ class FlowControls:
         return own | others, self.strength.factor
 
     def _smooths(self) -> bool:
-        return FLOW_MODELS.get(self.model.value, TV_L1).smooths
+        return self.model.value in FLOW_MODELS and FLOW_MODELS[self.model.value].smooths
 
     def _model_changed(self) -> None:
         self.weight.enabled = self.strength.enabled = self._smooths()

@@ -48,6 +48,7 @@ class ResultActions(Row):
     ) -> None:
         self._viewer, self._kind, self._status = viewer, kind, status
         self._restore, self._start, self._recipe = restore, start, recipe
+        self._watchers: list[Callable[[], None]] = []
         self.copy_button = PushButton(text="Copy as", tooltip="Code that makes the result again.")
         self.restore_button = PushButton(text="Restore settings", tooltip="Those of the result.")
         self.save_button = PushButton(text="Save", tooltip="With its scale, axes, name and colour.")
@@ -95,6 +96,13 @@ class ResultActions(Row):
         except RuntimeError:  # the panel has been closed
             return
         self.save_button.visible = any(map(layer_saving.can_be_saved, self._results()))
+        for watcher in self._watchers:
+            watcher()
+
+    def watch(self, watcher: Callable[[], None]) -> None:
+        """Have it called now, and whenever the `result` may be another."""
+        self._watchers.append(watcher)
+        watcher()
 
     def copy_python(self) -> None:
         try:

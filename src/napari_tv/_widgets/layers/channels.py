@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -17,9 +18,10 @@ from ..._stacks.arrays import is_lazy
 from .file_facts import recorded_picture
 from .layer_care import select
 from .lazy import glimpse
-from .source import LayerData, geometry_of, without_axis
+from .source import LayerData, full_data, geometry_of, without_axis
 
 MOST_LAYERS = 16
+_PART = "channel_of"  # in the metadata: what a layer was split from, and its number there
 _NAMED = {"FF0000": "red", "00FF00": "green", "0000FF": "blue", "00FFFF": "cyan"}
 _NAMED |= {"FF00FF": "magenta", "FFFF00": "yellow", "FFFFFF": "gray"}
 
@@ -73,7 +75,7 @@ def split(whole: LayerData, axis: int) -> list[LayerData]:
 
     names = listed("channels", [f"channel {c + 1}" for c in range(count)])
     colours, shown = listed("colours", distinct_colours(count)), listed("display", [{}] * count)
-    layers = []
+    layers, family = [], uuid.uuid4().hex
     for c in range(count):
         own = [level[*[slice(None)] * axis, c] for level in levels]
         looks: dict[str, Any] = {
@@ -81,12 +83,24 @@ def split(whole: LayerData, axis: int) -> list[LayerData]:
             "multiscale": len(own) > 1,
         }
         looks["metadata"] = {"channels": [names[c]]} | _optics_of(notes.get("optics"), c, count)
+        looks["metadata"][_PART] = [family, c]
         if kind == "image":
             looks |= {"colormap": colormap_of(colours[c]), "contrast_limits": contrast_of(own[0])}
             looks |= {"blending": "additive", "rgb": False}
         looks |= without_axis(keywords, axis) | as_it_was_shown(shown[c], kind == "image")
         layers.append((own if len(own) > 1 else own[0], looks, kind))
     return layers
+
+
+def fellow_channels(viewer: Any, layer: Image) -> dict[int, Any]:
+    """By their numbers, the data of the layers that one was split with, and its own."""
+    if (part := layer.metadata.get(_PART)) is None:
+        return {}
+    return {
+        each.metadata[_PART][1]: full_data(each)
+        for each in (*viewer.layers, layer)
+        if each.metadata.get(_PART, [None])[0] == part[0] and each.data.shape == layer.data.shape
+    }
 
 
 def _optics_of(optics: dict[str, Any] | None, c: int, count: int) -> dict[str, Any]:

@@ -209,12 +209,22 @@ class Source:
         kind: str = "image",
         *,
         lead: NewAxis | None = None,
+        channels: bool = True,
         **looks: Any,
     ) -> LayerData:
         """A layer for data that has the axis `lead`, if any, and then the source's `axes` but S.
 
-        napari aligns layers by their last axes, so a missing axis in the middle is filled in.
+        Without `channels` it also lacks C. napari aligns layers by their last axes, so a missing
+        axis in the middle is filled in.
         """
+        if not channels and "C" in axes:
+            source = replace(self, levels=())
+            if axes[0] == "C":
+                source = replace(source, data=self.array[0], geometry=self.geometry_from(1))
+                return source.grey_layer(data, axes[1:], suffix, kind, lead=lead, **looks)
+            place = (lead is not None) + axes.replace("S", "").index("C")
+            data = np.stack([data] * self.data.shape[axes.index("C")], place)
+            return source.grey_layer(data, axes, suffix, kind, lead=lead, **looks)
         geometry, extra, colour = self.geometry, int(lead is not None), axes.find("S")
         if colour == 0:
             geometry, axes = self.geometry_from(1), axes[1:]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +12,7 @@ from napari.viewer import Viewer
 
 from ..._solvers.monitor import Progress
 from ..._tasks.registry import choose
-from ..._tasks.segment.segment import Segmentation, segment
+from ..._tasks.segment.segment import segment
 from ..controls.fields import (
     Choice,
     LayerChoice,
@@ -23,6 +22,9 @@ from ..controls.fields import (
     weight_field,
 )
 from ..controls.forms import Row
+from ..controls.table_export import TableExport
+from ..layers.channels import fellow_channels
+from ..layers.object_features import as_features, columns_of_channels, table_in
 from ..layers.source import LayerData, NewAxis, Source, full_data
 from ..outcome import Outcome, Work
 from ..recipe import Recipe
@@ -30,8 +32,19 @@ from ..task_call import Solved, TaskCall
 from .live_panel import LivePanel
 
 _LOOKS = {
+    None: ("Auto", "For numbered objects, it is chosen from the image. Otherwise they are bright."),
     False: ("Bright", "Fluorescence. Phase 0 is the darkest."),
     True: ("Dark", "Brightfield or a stain. Phase 0 is the brightest."),
+}
+_LIGHT = {
+    None: ("Auto", "For numbered objects, it is removed if there is any. Otherwise it is left."),
+    True: ("Remove it", "The ground is made even first."),
+    False: ("Leave it", "The image is segmented as it is."),
+}
+_HOLES = {
+    None: ("Auto", "Those up to about an object's size are filled."),
+    True: ("Fill all", "Rings become discs."),
+    False: ("Keep all", "Nothing is filled."),
 }
 _METHODS = {
     "relaxation": ("Relaxation", "relaxation: minimises the energy itself, for any phases."),
@@ -44,6 +57,19 @@ class SegmentPanel(LivePanel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self.dark = Choice(_LOOKS, label="Objects are", tooltip="Against their background.")
+        self.flatten = Choice(_LIGHT, label="Uneven light", tooltip="A vignette, or a haze.")
+        self.radius = NumberField(
+            label="Ground within",
+            blank="Auto",
+            tooltip="For uneven light: some ground must show within this many pixels of any place.",
+        )
+        self.channel = SpinBox(
+            label="Channel",
+            value=-1,
+            min=-1,
+            tooltip="The one to segment, counted from 0. The table has the intensities in all.",
+        )
+        self.channel.native.setSpecialValueText("Each")
         self.phases = SpinBox(
             label="Phases",
             value=2,
@@ -71,13 +97,31 @@ class SegmentPanel(LivePanel):
         self.objects = CheckBox(
             text="Split and number the objects", tooltip="Touching ones are cut at their necks."
         )
+        self.diameter = NumberField(
+            label="Diameter",
+            blank="Auto",
+            tooltip="Of a typical object, in pixels. Lower it to split clumps more readily.",
+        )
+        self.min_size = NumberField(
+            label="Least size", blank="Auto", tooltip="Objects of fewer pixels are dropped."
+        )
+        self.fill_holes = Choice(_HOLES, label="Holes", tooltip="Ground that an object encloses.")
+        self.exclude_border = CheckBox(
+            text="Leave out objects at the border", tooltip="Their sizes are not their true ones."
+        )
         self.memberships = CheckBox(
             text="Also add the memberships", tooltip="Each phase's share of each pixel."
         )
         painting = Row([self.scribbles, self.new_scribbles], label="Scribbles")
-        controls = [self.dark, self.phases, painting, self.teach, self.strength, self.objects]
-        rest = [self.means, self.weight, self.method, self.memberships]
+        self._of_objects = [self.diameter, self.min_size, self.fill_holes, self.exclude_border]
+        controls = [self.channel, self.dark, self.flatten, self.phases, painting, self.teach]
+        controls += [self.strength, self.objects, *self._of_objects]
+        rest = [self.means, self.weight, self.radius, self.method, self.memberships]
         super().__init__(napari_viewer, "segment", controls, advanced=rest)
+        self.export = TableExport(self._table, self.status)
+        self.insert(self.index(self.actions), self.export)
+        self.actions.watch(self.export.refresh)
+        self.objects.changed.connect(self.data_changed)
         self.new_scribbles.clicked.connect(self._add_scribbles)
         self.scribbles.changed.connect(self.data_changed)
 
@@ -94,8 +138,15 @@ class SegmentPanel(LivePanel):
             "method": self.method.value,
             "objects": self.objects.value,
             "dark": self.dark.value,
+            "flatten": self._flatten(),
             "axes": axes,
         }
+        if self.channel.value >= 0 and ("C" in axes or "S" in axes):
+            keywords["channel"] = self.channel.value
+        if self.objects.value:
+            keywords |= {"diameter": self.diameter.number(), "min_size": self.min_size.number()}
+            keywords["fill_holes"] = self.fill_holes.value
+            keywords["exclude_border"] = self.exclude_border.value
         return _Call(
             segment,
             keywords | shared,
@@ -104,10 +155,22 @@ class SegmentPanel(LivePanel):
             inputs=inputs,
             teach=self.teach.value,
             memberships=self.memberships.value,
+            channels={} if "S" in axes else fellow_channels(self.viewer, self.chosen_image()),
         )
 
     def data_changed(self) -> None:
         self.teach.visible = self.scribbles.value is not None
+        self.channel.visible = bool({"C", "S"} & set(self.axes.letters()))
+        for control in self._of_objects:
+            control.visible = self.objects.value
+
+    def _flatten(self) -> Any:
+        radius = None if self.flatten.value is False else self.radius.number()
+        return self.flatten.value if radius is None else radius
+
+    def _table(self) -> tuple[str, dict[str, np.ndarray]] | None:
+        table = table_in(layer := self.actions.result)
+        return None if table is None else (layer.name, table)
 
     def _means(self, axes: str) -> Any:
         """Colours are typed one phase after the other."""
@@ -141,12 +204,20 @@ class _Call(TaskCall):
     teach: bool
     """Whether the strokes set the means, and do not only pin their own pixels."""
     memberships: bool
+    channels: dict[int, Any]
+    """The data of the layers that are channels of the same file."""
+
+    @property
+    def _lacks_channels(self) -> bool:
+        return "C" in self.keywords["axes"] and self.keywords.get("channel") is not None
 
     def arrays(self, source: Source) -> dict[str, Any]:
         axes = self.keywords["axes"]
         marks = None if self.marks is None else self.marks[source.region[-self.marks.ndim :]]
         if marks is not None and "S" in axes and marks.shape == source.data.shape:
             marks = marks.max(axis=axes.index("S"))  # it was painted while one channel was shown
+        if marks is not None and self._lacks_channels and marks.ndim >= len(axes.replace("S", "")):
+            marks = marks.max(axis=axes.replace("S", "").index("C"))
         return {"image": source.data, "scribbles": marks}
 
     def recipe(self) -> Recipe:
@@ -159,26 +230,33 @@ class _Call(TaskCall):
         return self.keywords | choose(segment, source.data, progress=progress, **self.keywords)
 
     def outcome(self, solved: Solved, source: Source, progress: Progress) -> Outcome:
-        result, axes, marks = solved.result, self.keywords["axes"], solved.arrays["scribbles"]
+        result, marks = solved.result, solved.arrays["scribbles"]
         layers: list[LayerData] = []
         if self.memberships:
             looks: dict[str, Any] = {"lead": NewAxis("phase"), "contrast_limits": (0, 1)}
-            layers.append(source.grey_layer(result.membership, axes, "memberships", **looks))
-        facts = [f"means {format_numbers(result.means)}"] * (result.features is None)
-        if result.features is None:
-            layers.append(source.grey_layer(result.labels, axes, "phases", "labels"))
+            layers.append(self._layer(source, result.membership, "memberships", "image", **looks))
+        if (table := result.features) is None:
+            facts = [f"means {format_numbers(result.means)}"]
+            layers.append(self._layer(source, result.labels, "phases", "labels"))
         else:
-            table = _table(result, self.keywords["spacing"])
+            if len(self.channels) > 1 and not source.region:
+                table = table | columns_of_channels(self.channels, result.labels)
+            features = as_features(table)
             layers.append(
-                source.grey_layer(result.labels, axes, "objects", "labels", features=table)
+                self._layer(source, result.labels, "objects", "labels", features=features)
             )
-            facts.insert(0, f"{len(table['index'])} object{'s' * (len(table['index']) != 1)}")
+            facts = _told_of_objects(len(table["label"]), result.parameters)
         arrays = {} if marks is None else {"scribbles": marks}
         return solved.outcome(layers, *facts, inputs=self.inputs, arrays=arrays)
 
+    def _layer(self, source: Source, data: Any, suffix: str, kind: str, **looks: Any) -> LayerData:
+        axes, channels = self.keywords["axes"], not self._lacks_channels
+        return source.grey_layer(data, axes, suffix, kind, channels=channels, **looks)
 
-def _table(result: Segmentation, spacing: tuple[float, ...]) -> dict[str, np.ndarray]:
-    """napari finds a label's row by the column `index`. Sizes are added in the layer's units."""
-    table = dict(result.features or {})
-    measure = ("length", "area", "volume")[len(spacing) - 1]
-    return {"index": table.pop("label"), **table, measure: table["size"] * math.prod(spacing)}
+
+def _told_of_objects(count: int, chosen: dict[str, Any]) -> list[str]:
+    facts = [f"{count} object{'s' * (count != 1)}"]
+    facts += ["dark on a bright ground"] * (chosen["dark"] is True)
+    facts += ["uneven light removed"] * bool(np.any(chosen.get("flatten")))
+    diameters = [each for each in np.ravel(chosen.get("diameter", 0)) if each]
+    return facts + [f"diameter {format_numbers(diameters)}"] * bool(diameters)

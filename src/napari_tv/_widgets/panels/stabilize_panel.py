@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import SpinBox
 from napari.viewer import Viewer
 
 from ..._solvers.monitor import Progress
-from ..._tasks.stabilize.stabilize import STABILIZING_MODELS, stabilize
+from ..._stacks.arrays import is_lazy
+from ..._stacks.movie import Movie
+from ..._tasks.stabilize.lazy_frames import warped_lazily
+from ..._tasks.stabilize.shift_table import shift_table
+from ..._tasks.stabilize.stabilize import STABILIZING_MODELS, WHOLE_FIELD, stabilize
 from ..._tasks.warp.warp import warp
 from ..controls.axes_editor import AxesEditor
 from ..controls.flow_controls import FlowControls, require_time
+from ..controls.shift_view import ShiftView
+from ..controls.table_export import TableExport
 from ..layers.arrows import components_first
 from ..layers.axis_guess import guess_movie_axes
 from ..layers.source import Source, full_data
@@ -29,11 +36,15 @@ class StabilizePanel(Panel):
             label="To frame", max=10**6, tooltip="The others are moved on to it."
         )
         self.channel = SpinBox(label="By channel", tooltip="The others move with it.")
-        self.flow = flow = FlowControls(STABILIZING_MODELS)
+        self.flow = flow = FlowControls(dict.fromkeys((*WHOLE_FIELD, *STABILIZING_MODELS)))
         controls = [self.reference, self.channel, flow.model, flow.strength]
         self._led: list[Solved] = []
         axes = AxesEditor(guess=guess_movie_axes)
         super().__init__(napari_viewer, "stabilize", controls, axes, advanced=[flow.weight])
+        self.shifts, self.export = ShiftView(), TableExport(self._table, self.status)
+        for widget in (self.shifts, self.export):
+            self.insert(self.index(self.actions), widget)
+        self.actions.watch(self._show_shifts)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
         require_time(axes)
@@ -51,10 +62,31 @@ class StabilizePanel(Panel):
     def data_changed(self) -> None:
         self.channel.visible = "C" in self.axes.letters()
 
+    def _table(self) -> tuple[str, dict[str, np.ndarray]] | None:
+        layer = self.actions.result
+        if layer is None or not (columns := layer.metadata.get("shifts")):
+            return None
+        return f"{layer.name} shifts", {name: np.array(each) for name, each in columns.items()}
+
+    def _show_shifts(self) -> None:
+        self.export.refresh()
+        self.shifts.visible = (found := self._table()) is not None
+        if found is not None:
+            self.shifts.show_table(found[1], self.viewer.theme)
+
 
 class _Call(TaskCall):
     def outcome(self, solved: Solved, source: Source, progress: Progress) -> Outcome:
-        return solved.outcome([source.image_layer(solved.result.image, "stabilised")])
+        layers = [source.image_layer(solved.result.image, "stabilised")]
+        if (shifts := self.shifts(solved)) is None:
+            return solved.outcome(layers)
+        furthest = np.linalg.norm(solved.result.shifts, axis=1).max()
+        note = f"The field had moved by up to {furthest:.1f} pixels."
+        return replace(solved.outcome(layers, arrays={"shifts": shifts}), note=note)
+
+    def shifts(self, solved: Solved) -> dict[str, list[Any]] | None:
+        table = shift_table(solved.result, self.keywords["axes"])
+        return None if table is None else {name: each.tolist() for name, each in table.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +103,13 @@ class _Together(_Call):
         if source.name == self.leader.name:
             return self.outcome(self.led[0], source, progress)
         axes = self.keywords["axes"]
-        flow = components_first(self.led[0].result.flow, axes.replace("C", ""))
-        layer = source.image_layer(warp(source.data, flow, axes=axes), "stabilised")
+        moves = self.led[0].result.flow
+        flow = components_first(moves, axes.replace("C", ""))
+        if is_lazy(source.data):
+            moved = warped_lazily(Movie(source.data, axes, None), moves)
+        else:
+            moved = warp(source.data, flow, axes=axes)
+        arrays: dict[str, Any] = {"flow": flow, "shifts": self.shifts(self.led[0])}
         note = f"Moved with “{self.leader.name}”."
-        return Outcome([layer], {"axes": axes}, None, note, arrays={"flow": flow}, function="warp")
+        layers = [source.image_layer(moved, "stabilised")]
+        return Outcome(layers, {"axes": axes}, None, note, arrays=arrays, function="warp")
