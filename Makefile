@@ -20,7 +20,7 @@ benchmark: $(VENV)/.has-all $(VENV)/.has-benchmark system
 	$(BIN)/python benchmarks/rof.py
 	$(BIN)/python benchmarks/solvers.py $(DATA)
 	$(BIN)/python benchmarks/tensors.py
-	$(BIN)/python benchmarks/segmentation.py $(DATA)
+	$(BIN)/python benchmarks/segmentation.py
 	$(BIN)/python benchmarks/deconvolution.py $(DATA)
 	$(BIN)/python benchmarks/deconvolution_3d.py
 	$(BIN)/python benchmarks/inpainting.py $(DATA)
@@ -30,6 +30,7 @@ benchmark: $(VENV)/.has-all $(VENV)/.has-benchmark system
 	$(SCREEN) $(BIN)/python benchmarks/interactive.py
 	$(BIN)/python benchmarks/dim_frames.py
 	$(if $(DATA),$(BIN)/python benchmarks/denoising.py $(DATA))
+	$(if $(DATA),$(BIN)/python benchmarks/counting.py $(DATA))
 	$(if $(DATA),$(BIN)/python benchmarks/movies.py $(DATA))
 	$(if $(DATA),$(BIN)/python benchmarks/destriping.py $(DATA))
 

@@ -57,7 +57,9 @@ def ours(movie):
 
 def stackreg(movie):
     registration = StackReg(StackReg.TRANSLATION)
-    matrices = registration.register_stack(movie, reference="first")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Detected axis")
+        matrices = registration.register_stack(movie, reference="first")
     registration.transform_stack(movie)
     return matrices[:, 1::-1, 2]
 
@@ -72,7 +74,7 @@ def main(tuning):
         for photons in (200, 10):
             movie = movie_of(scene, photons, shifts)
             own, peer = errors(ours(movie), shifts), errors(stackreg(movie), shifts)
-            times = race({f: lambda f=f, movie=movie: f(movie) for f in (ours, stackreg)}, rounds=2)
+            times = race({f: lambda f=f, movie=movie: f(movie) for f in (ours, stackreg)}, rounds=1)
             found = np.sqrt(np.mean(own**2)), own.max(), np.sqrt(np.mean(peer[:40] ** 2))
             speed = f"{times[ours]:.2f}", f"{times[stackreg] / times[ours]:.1f}"
             rows.append((name, photons, *(f"{e:.3f}" for e in found), f"{peer.max():.0f}", *speed))

@@ -1,61 +1,19 @@
 """Segmentation, Mumford–Shah and lifting against their peers.
 
-    python benchmarks/segmentation.py [DATA]
-
-`DATA/nuclei` holds pairs `*_image.png` and `*_labels.png`, or `*_img*.tif` and `*_mask*.tif`.
+python benchmarks/segmentation.py
 """
 
-import sys
 import tracemalloc
-from pathlib import Path
 
-import imageio.v3 as iio
 import numpy as np
 import pottslab
-from scipy import ndimage
-from skimage import data, filters, restoration, segmentation, transform
+from skimage import data, restoration, segmentation, transform
 from timing import print_machine, print_table, race
 
 import napari_tv as tv
 
 CAMERA = (data.camera() / 255).astype(np.float32)
 NOISY = (CAMERA + np.random.default_rng(0).normal(0, 0.1, CAMERA.shape)).astype(np.float32)
-
-
-def dice(found, truth):
-    return 2 * np.sum((found > 0) & (truth > 0)) / (np.sum(found > 0) + np.sum(truth > 0))
-
-
-def f1(found, truth):
-    """The share of objects, found and true, that have a partner with which they mostly overlap."""
-    common = np.zeros((found.max() + 1, truth.max() + 1))
-    np.add.at(common, (found.ravel(), truth.ravel()), 1)
-    union = common.sum(axis=0) + common.sum(axis=1, keepdims=True) - common
-    matches = np.sum((common > union / 2)[1:, 1:])
-    return 2 * matches / (len(np.unique(found)) + len(np.unique(truth)) - 2)
-
-
-def fluorescent_nuclei(folder):
-    for path in sorted([*folder.glob("*_image.png"), *folder.glob("*_img*.tif")]):
-        name = path.name.replace("_image", "_labels").replace("_img", "_mask")
-        image, truth = iio.imread(path), iio.imread(path.with_name(name))
-        grey = (image[..., 0] if image.ndim > truth.ndim else image).astype(np.float32)
-        if (contrast := grey[truth > 0].mean() - grey[truth == 0].mean()) > 0:
-            yield grey, truth, contrast
-
-
-def nuclei(folder):
-    rows = []
-    for share in (0, 0.5, 1):
-        scores = []
-        for grey, truth, contrast in fluorescent_nuclei(folder):
-            f = grey + np.random.default_rng(0).normal(0, share * contrast, grey.shape)
-            otsu = ndimage.label(f > filters.threshold_otsu(f))[0]
-            ours = tv.segment(f.astype(np.float32), objects=True).labels
-            scores.append([score(found, truth) for score in (dice, f1) for found in (ours, otsu)])
-        rows.append((share, *(f"{score:.3f}" for score in np.mean(scores, axis=0))))
-    header = ["added noise, over the contrast", "Dice", "Otsu's", "F1 of objects", "Otsu's"]
-    print_table(f"Nuclei: the mean over {len(scores)} images", header, rows)
 
 
 def phases():
@@ -133,8 +91,6 @@ def lifting():
 
 if __name__ == "__main__":
     print_machine("scikit-image", "pottslab")
-    if len(sys.argv) > 1:
-        nuclei(Path(sys.argv[1], "nuclei"))
     phases()
     header = ["camera", "solver", "ms", "times faster", "our energy", "pottslab's energy"]
     print_table("Potts at 512²", header, potts("clean", CAMERA) + potts("noisy", NOISY))

@@ -129,6 +129,8 @@ def motion_cases():
     flat, deep = (np.array([f, np.roll(f, 1, -1)]) for f in map(texture, [(9, 15), (3, 6, 7)]))
     for model in FLOW_MODELS:
         yield f"flow-{model}", functools.partial(tv.optical_flow, *flat, model=model, **briefly)
+    wide = np.array([np.roll(texture((26, 28)), k, -1) for k in range(2)])
+    yield "flow-propagated", functools.partial(tv.optical_flow, *wide, **briefly)
     yield "motion-3-D", functools.partial(tv.motion, deep, axes="TZYX", **briefly)
     yield "stabilize", functools.partial(tv.stabilize, flat, **briefly)
     field = np.array([np.roll(texture((50, 54)), (k, -2 * k), (0, 1)) for k in range(3)])

@@ -185,3 +185,22 @@ def test_stopping_a_movie_leaves_the_rest_still():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("bleaching", [1, 0.6])
+def test_propagation_keeps_a_fast_objects_flow_off_a_faint_ground(bleaching):
+    rng, (y, x) = np.random.default_rng(0), np.indices((200, 240))
+    ground, front = (ndimage.gaussian_filter(rng.normal(size=y.shape), s) for s in (4, 1))
+    inside = (np.abs(y - 90) < 40) & (np.abs(x - 110) < 55)
+    ground, front = 180 + 5 * ground / ground.std(), 70 + 20 * front / front.std()
+    before = np.where(inside, front, ground)
+    after = np.where(np.roll(inside, 14, 0), np.roll(front, 14, 0), ground) * bleaching
+    seen = inside | ~np.roll(inside, 14, 0)
+
+    def error(**options):
+        result = tv.optical_flow(before, after, **options)
+        again = tv.optical_flow(before, after, **result.parameters)
+        np.testing.assert_array_equal(again.flow, result.flow)
+        return np.hypot(result.flow[0] - 14 * inside, result.flow[1])[seen].mean()
+
+    assert error() < 0.5 * error(propagate=False)

@@ -47,6 +47,8 @@ def options_of(task: Task) -> list[inspect.Parameter]:
             each = f"As --{name}, with true or false for each channel."
             found.append(option(name, bool | None, None, text))
             found.append(option(f"{name}_by_channel", str | None, None, each, metavar="VALUES"))
+        elif str(parameter.annotation) == "bool | None":
+            found.append(option(name, bool | None, None, text))
         elif isinstance(default, bool):
             found.append(option(name, bool, default, text))
         elif default is parameter.empty and name != "psf":  # that can come from the image's file

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._backend.base import Backend
 from ..._backend.tracing import Array, Call, Field, Kernel, Lookup, Pixel, Table
-from ..._backend.values import Value, add_up, stack, where
+from ..._backend.values import Value, add_up, maximum, stack, where
 from ..._energies import filters
 from ..._energies.filters import along, interpolate, resized
 from ..._energies.models.huber import Huber
@@ -20,10 +20,14 @@ from ..._energies.regulariser import Regulariser
 from ..._solvers.monitor import Run
 from ..._stacks.job import Job
 from .linearised_flow import LinearisedFlow, linearised_pdhg, triangle
+from .propagation import propagate, weighted_median
 from .textures import Level
 
 _WARPS = 2, 4, 5  # on the finest grid, the next, and all others
+_MORE_WARPS = 2, 4, 8, 5  # with propagation, which comes after two of them
+_PROPAGATED, _POLLED = range(1, 4), range(6)  # the grids, from the finest at 0
 _ITERATIONS = 15, 20, 30
+_RIM = 2.0  # pixels. It is left out only with propagation, on the two finest grids
 _FREE = 50_000  # pixels times iterations: tiny grids get more, which a large weight needs
 _MEDIAN = 2  # how far it reaches
 _SLOPE = 0.01  # a flow that changes by less from pixel to pixel is no edge, and is not flattened
@@ -73,16 +77,22 @@ def compare(
 
 @Kernel
 def linearise(
-    x: Pixel, tensor: Field, mean: Field, change: Field, flow: Field, strength: Value
+    x: Pixel, tensor: Field, mean: Field, change: Field, flow: Field, strength: Value, rim: Value
 ) -> None:
-    """The texture and its gradient should both be kept. What has left the image says nothing."""
+    """The texture and its gradient should both be kept.
+
+    What has left the image says nothing, and nor does its `rim`, whose texture the border bends.
+    """
     equations = [_TEXTURE * stack([*(_fine_central(mean, a, x) for a in x.axes), change[x]])]
     for b in x.axes:
         slopes = [_central(_central(mean, max(a, b)), min(a, b))[x] for a in x.axes]
         equations.append(stack([*slopes, _central(change, b)[x]]))
     shares = [1 / (1 + dot(row[:-1], row[:-1]) * _STEEP**-2) for row in equations]
     for a, shift in enumerate(flow[x]):
-        beyond = abs(x.index(a) + shift - (x.size(a) - 1) / 2) > x.size(a) / 2
+        here = x.index(a) - (x.size(a) - 1) / 2
+        beyond = maximum(abs(here), abs(here + shift)) > x.size(a) / 2 - where(
+            x.size(a) > 24, rim, 0
+        )
         strength = where(beyond, 0, strength)
     products = (
         add_up(k * dot(row[i], row[j]) for k, row in zip(shares, equations, strict=True))
@@ -105,10 +115,12 @@ def match(
     job: Job,
     run: Run,
     unit: float,
+    propagating: bool,
 ) -> np.ndarray:
     """In pixels, starting from a constant `shift`. `weight` is for a texture of unit size."""
     backend, ndim = job.backend, len(shift)
     finest, coarsest = reference[0].grid, reference[-1]
+    warps = _MORE_WARPS if propagating else _WARPS
     first = (shift * coarsest.grid.shape / finest.shape).reshape(-1, *[1] * ndim)
     flow = backend.upload(first * np.ones(coarsest.grid.shape), coarsest.grid, job.work_dtype)
     p = backend.zeros((ndim, ndim), coarsest.grid, job.work_dtype)
@@ -117,10 +129,24 @@ def match(
         if level is not coarsest:
             flow = resized(backend, flow, level.grid, vectors=True)
             p = resized(backend, p, level.grid)
-        warp = _Warp(backend, level, moving[depth], weight * _STIFFENING**depth, robust, flow, p)
+        warp = _Warp(
+            backend,
+            level,
+            moving[depth],
+            weight * _STIFFENING**depth,
+            robust,
+            flow,
+            p,
+            _RIM * (propagating and depth < 2),
+        )
         stage = min(depth, len(_WARPS) - 1)
-        for _ in range(_WARPS[stage] - (depth == 0)):
+        for k in range(warps[min(depth, len(warps) - 1)] - (depth == 0)):
             if job.monitor.keep_going():
+                if propagating and k == 2 * (depth > 0) and level is not coarsest:
+                    if depth in _PROPAGATED:
+                        propagate(backend, level, moving[depth], flow)
+                    if depth in _POLLED:
+                        weighted_median(backend, level, flow)
                 backend.run(warp.linearise)
                 backend.run(
                     warp.iteration,
@@ -144,6 +170,7 @@ class _Warp:
         robust: bool,
         flow: Array,
         p: Array,
+        rim: float,
     ) -> None:
         grid, ndim = reference.grid, len(reference.grid.shape)
 
@@ -163,7 +190,7 @@ class _Warp:
         self.iteration = self.state.iteration_calls()
         self.linearise = [
             compare(grid, mean, change, reference.texture, flow, Table(moving.texture)),
-            linearise(grid, tensor, mean, change, flow, weight ** (-2 if robust else -1)),
+            linearise(grid, tensor, mean, change, flow, weight ** (-2 if robust else -1), rim),
             restart(grid, start, ahead, flow),
         ]
         stages = [flow, *[start, ahead][: ndim - 1], flow]

@@ -31,7 +31,7 @@ from ..._task_record import (
 )
 from ..halos import along_axes
 from ..registry import stages_of, task
-from .flow_models import FLOW_MODELS
+from .flow_models import FLOW_MODELS, TV_L1
 from .tracker import Tracker
 
 _HALO = {1: 96, 2: 96, 3: 32}  # pixels, of which a motion may be about a third
@@ -73,6 +73,7 @@ def optical_flow(
     *,
     model: str = "tv-l1",
     sigma: PerChannel[float] | None = None,
+    propagate: bool | None = None,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
     tol: float = 1e-3,
@@ -99,6 +100,9 @@ def optical_flow(
     sigma
         The noise's standard deviation, which is measured by default. The more, the coarser is the
         texture that is matched.
+    propagate
+        Let each pixel try its neighbours' flows, which mends the edges of objects that move far
+        apart. By default it is on for `tv-l1` if the weight is left open.
     tol, max_iter
         On the finest grid, stop once an iteration changes the flow by `tol` pixels on average.
     axes, spacing, backend, workers, progress
@@ -134,7 +138,7 @@ def optical_flow(
     if (shape := tuple(inspect_array("moving", moving).shape)) != first.shape:
         raise ValueError(f"moving has the shape {shape}, but reference has {first.shape}")
     second = Stack(moving, axes, spacing, "moving")
-    settings = _read_settings(first, model, weight, sigma)
+    settings = _read_settings(first, model, weight, sigma, propagate)
     output = Output(first, entries=(len(first.voxel),), colour=False)
     with open_job(first, monitor, backend, workers, OpticalFlow.footprint(first)) as job:
         for stack in (first, second):
@@ -171,6 +175,7 @@ def motion(
     *,
     model: str = "tv-l1",
     sigma: PerChannel[float] | None = None,
+    propagate: bool | None = None,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
     tol: float = 1e-3,
@@ -185,7 +190,7 @@ def motion(
     ----------
     movie
         Its axes are `TYX` by default. Frames are read one by one.
-    weight, model, sigma, axes, spacing, tol, max_iter, backend, workers, progress
+    weight, model, sigma, propagate, axes, spacing, tol, max_iter, backend, workers, progress
         As for `optical_flow`. All frames share the weight that is chosen on the middle one.
 
     Returns
@@ -212,9 +217,12 @@ def motion(
     """
     monitor, frames = Monitor(tol, max_iter, progress), Movie(movie, axes, spacing)
     first, steps = frames.first, len(frames) - 1
-    settings, entries = _read_settings(first, model, weight, sigma), (steps, len(first.voxel))
+    settings, entries = (
+        _read_settings(first, model, weight, sigma, propagate),
+        (steps, len(first.voxel)),
+    )
     shared: dict[str, Any] = {"model": model, "sigma": sigma, "tol": tol, "max_iter": max_iter}
-    shared |= {"backend": backend, "workers": workers, "progress": progress}
+    shared |= {"backend": backend, "workers": workers, "progress": progress, "propagate": propagate}
     footprint = Motion.footprint(first, frames=len(frames))
     if is_lazy(movie) or not _frames_fit(first, footprint, backend):
         spacing = first.voxel.values()
@@ -252,13 +260,21 @@ def _frames_fit(stack: Stack, footprint: Footprint, backend: str) -> bool:
 
 
 def _read_settings(
-    stack: Stack, model: str, weight: object, sigma: object
-) -> list[tuple[Any, Any]]:
-    """Each channel's weight and noise."""
-    if not FLOW_MODELS[_checks.one_of("model", model, FLOW_MODELS)].smooths and weight is not None:
-        raise ValueError(f"model={model!r} does no smoothing, so it cannot take weight={weight}")
+    stack: Stack, model: str, weight: object, sigma: object, propagate: object
+) -> list[tuple[Any, Any, bool]]:
+    """Each channel's weight and noise, and whether to propagate."""
+    smooths = FLOW_MODELS[_checks.one_of("model", model, FLOW_MODELS)].smooths
+    if not smooths and (weight is not None or propagate):
+        what = "propagate=True" if weight is None else f"weight={weight}"
+        raise ValueError(f"model={model!r} does no smoothing, so it cannot take {what}")
+    on = (
+        (weight is None and model == TV_L1.name)
+        if propagate is None
+        else _checks.flag("propagate", propagate)
+    )
     weights = stack.per_channel("weight", weight, _checks.not_negative)
-    return list(zip(weights, stack.per_channel("sigma", sigma, _checks.not_negative), strict=True))
+    sigmas = stack.per_channel("sigma", sigma, _checks.not_negative)
+    return [(*each, on) for each in zip(weights, sigmas, strict=True)]
 
 
 def components(flow: np.ndarray, stack: Stack) -> np.ndarray:
@@ -280,4 +296,5 @@ def _typical(frames: Movie, channel: int) -> Stack:
 def _parameters(trackers: list[Tracker]) -> dict[str, Any]:
     model, weight = trackers[0].model, collapse(each.weight for each in trackers)
     sigma = collapse(each.noise.sigma for each in trackers)
-    return {"model": model.name} | ({"weight": weight, "sigma": sigma} if model.smooths else {})
+    chosen = {"weight": weight, "sigma": sigma} if model.smooths else {}
+    return {"model": model.name} | chosen | ({"propagate": True} if trackers[0].propagating else {})

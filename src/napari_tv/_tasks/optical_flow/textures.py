@@ -18,7 +18,8 @@ from ..._stacks.raster import Raster
 
 _RATIO = 0.6
 _SMALLEST = 8  # pixels along an axis, below which it is not made coarser
-_FAINT = 0.3  # of the mean contrast: what is fainter is not raised to full strength
+FAINT = 0.3  # of the mean contrast: what is fainter is not raised to full strength
+FAINTER = 0.15  # with propagation, which needs some true flow in the flat parts to spread
 
 # Variances of blurs, in pixels squared. A pair is for a clean image, and what pure noise adds.
 _ALIAS = 0.3  # what a pixel needs, not to alias
@@ -74,7 +75,9 @@ def grids(finest: Grid) -> list[Grid]:
     return found
 
 
-def pyramid(raster: Raster, noise: Noise, job: Job, most: int | None = None) -> list[Level]:
+def pyramid(
+    raster: Raster, noise: Noise, job: Job, most: int | None = None, faint: float = FAINT
+) -> list[Level]:
     """The levels are in the raster's working units."""
     backend, last, levels = job.backend, raster.grid, []
     image = backend.upload(
@@ -88,12 +91,14 @@ def pyramid(raster: Raster, noise: Noise, job: Job, most: int | None = None) -> 
             ]
             image = resized(backend, blurred_by(backend, last, image, aliasing), grid)
         left = math.sqrt(math.prod(grid.shape) / math.prod(raster.grid.shape))
-        levels.append(_level(backend, grid, image, Noise(sigma * left, noise.share * left**0.5)))
+        levels.append(
+            _level(backend, grid, image, Noise(sigma * left, noise.share * left**0.5), faint)
+        )
         last = grid
     return levels
 
 
-def _level(backend: Backend, grid: Grid, image: Array, noise: Noise) -> Level:
+def _level(backend: Backend, grid: Grid, image: Array, noise: Noise, faint: float) -> Level:
     def blurred(array: Array, variance: float) -> Array:
         return blurred_by(backend, grid, array, [variance / h**2 for h in grid.spacing])
 
@@ -102,6 +107,6 @@ def _level(backend: Backend, grid: Grid, image: Array, noise: Noise) -> Level:
     texture, power = (backend.zeros((n,), grid, image.dtype) for n in (image.shape[0], 1))
     backend.run([high_pass(grid, texture, power, image, ground)])
     mean = backend.total(total_of(grid, power))[0] / math.prod(grid.shape) or 1.0
-    least = _FAINT**2 * mean + noise.sigma**2
+    least = faint**2 * mean + noise.sigma**2
     backend.run([even_out(grid, texture, blurred(power, _SURROUNDINGS), least)])
     return Level(grid, image, texture, math.sqrt(mean + (3 * noise.sigma) ** 2))

@@ -15,7 +15,7 @@ from ..._tuning.noise_profile import measure_noise
 from .flow_models import FlowModel
 from .matching import match
 from .normal_flow import normal_flow
-from .textures import Level, Noise, pyramid
+from .textures import FAINT, FAINTER, Level, Noise, pyramid
 
 _PASSED = 0.3  # of white noise, that counts as detail
 _SAMPLED_PIXELS = 2**16
@@ -36,6 +36,7 @@ class Tracker:
     weight: float
     noise: Noise
     job: Job
+    propagating: bool = False
 
     @classmethod
     def of(
@@ -46,12 +47,13 @@ class Tracker:
         job: Job,
         weight: float | None,
         sigma: float | None = None,
+        propagating: bool = False,
     ) -> Tracker:
         """`stack` shows the noise, and the contrast that an open weight follows."""
         crops = sample(stack, channel, _SAMPLED_PIXELS) if model.smooths else []
         raster = next((raster for raster in stack.rasters(channel) if not raster.flat), None)
         if not model.smooths or raster is None:
-            return cls(model, weight or 0.0, Noise(sigma or 0.0), job)
+            return cls(model, weight or 0.0, Noise(sigma or 0.0), job, propagating)
 
         def contrast(noise: Noise) -> float:
             return pyramid(raster, noise, job, 1)[0].contrast * raster.units.unit
@@ -63,13 +65,13 @@ class Tracker:
             weight = (model.clean_weight + model.noise_weight * noise.share) * contrast(
                 noise
             ) ** model.degree
-        return cls(model, weight, noise, job)
+        return cls(model, weight, noise, job, propagating)
 
     def view(self, raster: Raster) -> View:
-        return View(
-            raster,
-            [] if not self.model.smooths or raster.flat else pyramid(raster, self.noise, self.job),
-        )
+        if not self.model.smooths or raster.flat:
+            return View(raster, [])
+        faint = FAINTER if self.propagating else FAINT
+        return View(raster, pyramid(raster, self.noise, self.job, faint=faint))
 
     def flow(self, reference: View, moving: View, shift: np.ndarray | None = None) -> np.ndarray:
         """Along the rasters' axes, starting from a constant `shift`. It is one part of the job."""
@@ -85,7 +87,15 @@ class Tracker:
             shift = np.zeros(len(grid.shape)) if shift is None else shift
             robust = self.model.degree == 1
             return match(
-                reference.levels, moving.levels, weight, robust, shift, self.job, run, self.weight
+                reference.levels,
+                moving.levels,
+                weight,
+                robust,
+                shift,
+                self.job,
+                run,
+                self.weight,
+                self.propagating,
             )
 
     def _normal(self, reference: Raster, moving: Raster) -> np.ndarray:
