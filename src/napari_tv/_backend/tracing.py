@@ -50,6 +50,7 @@ class Table(NamedTuple):
     array: Array
 
 
+_SERIALS = itertools.count()
 _SCALARS, _OPTIONS = (float, Schedule), (int, str, type(None))
 
 
@@ -140,13 +141,23 @@ class Call(NamedTuple):
     program: Program
     arrays: list[Array]
     scalars: list[float | Schedule]
+    serial: int
+    """It tells this call from every other, without holding on to its arrays."""
+    prepared: dict[Any, Any]
+    """What a backend has worked out for runs that begin with this call."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.arrays[0].shape[-self.program.ndim :])
 
+    @property
+    def scheduled(self) -> bool:
+        return Schedule in map(type, self.scalars)
+
     def scalar_table(self, iterations: int) -> np.ndarray:
         """The run-time numbers, one row for each iteration."""
+        if iterations == 1 and not self.scheduled:
+            return np.array([self.scalars], float)
         table = np.empty((iterations, len(self.scalars)))
         for column, scalar in enumerate(self.scalars):
             table[:, column] = scalar.values if isinstance(scalar, Schedule) else scalar
@@ -181,7 +192,8 @@ class Kernel:
                     f"does not lie on the {dtype} grid {grid.shape}"
                 )
         entries = tuple(array.shape[:-ndim] for array in arrays)
-        return Call(_trace(self.function, signature, entries, ndim, dtype), arrays, scalars)
+        program = _trace(self.function, signature, entries, ndim, dtype)
+        return Call(program, arrays, scalars, next(_SERIALS), {})
 
 
 def _describe(

@@ -119,7 +119,12 @@ class CpuBackend(Backend):
     def _execute(self, calls: Sequence[Call], iterations: int) -> Plan:
         affordable = math.prod(calls[0].shape) * len(calls) * iterations // _NEW_THREAD_PIXELS
         threads = min(self.workers, 1 + self._pool.helpers + affordable)
-        plan, task = Plan(calls, iterations, threads), compiled_task().address
+        key, task = (iterations, threads, *(call.serial for call in calls)), compiled_task().address
+        if (plan := calls[0].prepared.get(key)) is None:
+            plan = Plan(calls, iterations, threads)
+            if not plan.sums.size and not any(call.scheduled for call in calls):
+                calls[0].prepared.clear()
+                calls[0].prepared[key] = plan
         self._pool.grow_to(min(threads, plan.sweep.seams) - 1)
         self._pool.run(task, plan.job, phases(plan.sweep))
         return plan

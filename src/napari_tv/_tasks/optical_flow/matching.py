@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,12 +23,28 @@ from .linearised_flow import LinearisedFlow, linearised_pdhg, triangle
 from .propagation import propagate, weighted_median
 from .textures import Level
 
-_WARPS = 2, 4, 5  # on the finest grid, the next, and all others
-_MORE_WARPS = 2, 4, 8, 5  # with propagation, which comes after two of them
-_PROPAGATED, _POLLED = range(1, 4), range(6)  # the grids, from the finest at 0
-_ITERATIONS = 15, 20, 30
+
+class _Effort(NamedTuple):
+    """The tuples begin with the finest grid, and their last entry holds for all coarser ones."""
+
+    warps: tuple[int, ...]
+    iterations: tuple[int, ...]
+    free: int
+    """Pixels times iterations. Tiny grids get more iterations, which a large weight needs."""
+
+    def on(self, depth: int, pixels: int) -> tuple[int, int]:
+        warps, iterations = (
+            each[min(depth, len(each) - 1)] for each in (self.warps, self.iterations)
+        )
+        return warps, max(iterations, min(self.free // pixels, 200))
+
+
+_EFFORT = {  # without propagation, and with it
+    False: _Effort((1, 4, 5), (15, 20, 30), 50_000),
+    True: _Effort((1, 4, 8, 5), (10, 13, 24), 30_000),
+}
+_PROPAGATED, _POLLED = range(1, 4), range(6)  # the grids on which that is done, after two warps
 _RIM = 2.0  # pixels. It is left out only with propagation, on the two finest grids
-_FREE = 50_000  # pixels times iterations: tiny grids get more, which a large weight needs
 _MEDIAN = 2  # how far it reaches
 _SLOPE = 0.01  # a flow that changes by less from pixel to pixel is no edge, and is not flattened
 _STIFFENING = 1.15  # of the weight, with each coarser grid
@@ -120,7 +136,6 @@ def match(
     """In pixels, starting from a constant `shift`. `weight` is for a texture of unit size."""
     backend, ndim = job.backend, len(shift)
     finest, coarsest = reference[0].grid, reference[-1]
-    warps = _MORE_WARPS if propagating else _WARPS
     first = (shift * coarsest.grid.shape / finest.shape).reshape(-1, *[1] * ndim)
     flow = backend.upload(first * np.ones(coarsest.grid.shape), coarsest.grid, job.work_dtype)
     p = backend.zeros((ndim, ndim), coarsest.grid, job.work_dtype)
@@ -139,8 +154,8 @@ def match(
             p,
             _RIM * (propagating and depth < 2),
         )
-        stage = min(depth, len(_WARPS) - 1)
-        for k in range(warps[min(depth, len(warps) - 1)] - (depth == 0)):
+        warps, iterations = _EFFORT[propagating].on(depth, math.prod(level.grid.shape))
+        for k in range(warps):
             if job.monitor.keep_going():
                 if propagating and k == 2 * (depth > 0) and level is not coarsest:
                     if depth in _PROPAGATED:
@@ -148,10 +163,7 @@ def match(
                     if depth in _POLLED:
                         weighted_median(backend, level, flow)
                 backend.run(warp.linearise)
-                backend.run(
-                    warp.iteration,
-                    max(_ITERATIONS[stage], min(_FREE // math.prod(level.grid.shape), 200)),
-                )
+                backend.run(warp.iteration, iterations)
                 backend.run(warp.median)
     backend.run(warp.linearise)
     run(linearised_pdhg(warp.state), unit)
