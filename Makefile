@@ -3,13 +3,24 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SCREEN := $(if $(shell command -v xvfb-run),QT_QPA_PLATFORM=xcb xvfb-run -a -s "-screen 0 1600x1000x24")
 
-.PHONY: demo test lint benchmark solvers pictures system
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test test-slow test-lowest lint benchmark solvers pictures system
 
 demo: $(VENV)/.has-all system
 	$(BIN)/napari-tv demo
 
 test: $(VENV)/.has-all $(VENV)/.has-test system
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.has-all $(VENV)/.has-test system
+	$(PYTEST) -m slow
+
+test-lowest: $(BIN)/pip
+	$(PYTHON) -m venv $(VENV)/lowest
+	$(PYTHON) scripts/lowest_versions.py > $(VENV)/lowest/versions.txt
+	$(VENV)/lowest/bin/python -m pip install --quiet --constraint $(VENV)/lowest/versions.txt --editable . pytest hypothesis
+	$(VENV)/lowest/bin/python -m pytest tests/test_basics.py
 
 lint: $(VENV)/.has-all $(VENV)/.has-lint
 	$(BIN)/ruff check .

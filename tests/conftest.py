@@ -31,6 +31,8 @@ def install_cupy(monkeypatch):
 
 @pytest.fixture
 def cupy(install_cupy, monkeypatch):
+    if sys.platform == "win32":
+        pytest.skip("the stand-in for CuPy builds its kernels as libraries for Linux and macOS")
     monkeypatch.setitem(sys.modules, "cupyx.scipy", cupy_stand_in)
     return install_cupy(cupy_stand_in)
 

@@ -11,6 +11,7 @@ import itertools
 import logging
 import pkgutil
 import sys
+import warnings
 from types import ModuleType
 
 import numpy as np
@@ -19,6 +20,7 @@ from support import cupy_stand_in
 from support.images import noisy, texture
 
 import napari_tv as tv
+from napari_tv._backend.gpu.gpu_backend import GpuBackend
 from napari_tv._backend.tracing import Kernel
 from napari_tv._energies.models import MODELS, inverse_models
 from napari_tv._phantoms import disturb
@@ -159,6 +161,7 @@ def sources(cupy):
     return {code: options for case in CASES for code, options in emulate(case)[1].items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_cuda_text_agrees_with_numba(cupy, case):
     gpu, cpu = emulate(case)[0], CASES[case](backend="cpu")
@@ -182,6 +185,7 @@ def test_every_solving_function_has_cases():
     assert solving == {case.func for case in CASES.values()}
 
 
+@pytest.mark.slow
 def test_every_kernel_is_reached(sources):
     modules = [m.name for m in pkgutil.walk_packages(tv.__path__, "napari_tv.")]
     members = [
@@ -214,6 +218,7 @@ def nvrtc_compile(code, options, architecture):
 
 
 @pytest.mark.skipif(sys.platform == "darwin", reason="NVRTC does not exist for macOS")
+@pytest.mark.slow
 def test_every_kernel_compiles_under_nvrtc(sources):
     """Each kernel for every architecture, and each of its variants for one of them in turn."""
     seen, turn = set(), itertools.cycle(ARCHITECTURES)
@@ -284,9 +289,23 @@ def test_without_a_gpu_asking_for_it_is_an_error_and_auto_falls_back(
     install_cupy(module)
     with pytest.raises(ValueError, match=f"backend='gpu' cannot be used.*{reason}"):
         tv.denoise([0, 1], 1, backend="gpu")
-    with caplog.at_level(logging.INFO, "napari_tv"):
-        assert tv.denoise([0, 1], 1).report.backend == "cpu"
+    with caplog.at_level(logging.INFO, "napari_tv"), warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        for _ in range(2):
+            assert tv.denoise([0, 1], 1).report.backend == "cpu"
     assert reason in caplog.text
+    assert [reason in str(each.message) for each in told] == [True] * (module is not None)
+
+
+@pytest.mark.parametrize("library", ["NVRTC", "cuFFT", "cuBLAS"])
+def test_a_missing_library_of_nvidias_is_named(cupy, monkeypatch, library):
+    def fail(*args, **kwargs):
+        raise OSError("cannot open shared object file")
+
+    places = {"NVRTC": (GpuBackend, "total"), "cuFFT": (cupy.fft, "rfftn")}
+    monkeypatch.setattr(*places.get(library, (cupy.ndarray, "__matmul__")), fail)
+    with pytest.raises(ValueError, match=f"CuPy cannot use {library}"):
+        tv.denoise([0, 1], 1, backend="gpu")
 
 
 def test_a_job_too_large_for_the_gpu(cupy, monkeypatch):
@@ -297,6 +316,7 @@ def test_a_job_too_large_for_the_gpu(cupy, monkeypatch):
         assert tv.denoise(noisy((9, 9)), 1).report.backend == "cpu"
 
 
+@pytest.mark.slow
 def test_the_doctor_compares_every_model_and_sees_a_fault(cupy, monkeypatch):
     from typer.testing import CliRunner
 

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import typer.main
-from npe2 import PluginManifest
 
 import napari_tv as tv
 
@@ -37,6 +36,8 @@ def interface():
         name: {flag: _option(each) for each in command.params for flag in _flags(each)}
         for name, command in typer.main.get_command(command_line()).commands.items()
     }
+    from npe2 import PluginManifest  # it comes with napari, which not all tests need
+
     given = PluginManifest.from_distribution("napari-tv").contributions
     manifest = {
         "commands": [each.id for each in given.commands],

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import logging
-import os
 
+from .. import _checks
 from .base import Backend
+from .cores import usable_cores
 from .gpu.gpu_backend import GpuBackend
-from .gpu.probe import why_unusable
+from .gpu.probe import NOT_INSTALLED, why_unusable
 
 BACKENDS = ("auto", "cpu", "gpu")
 
@@ -30,9 +32,17 @@ def open_backend(name: str, workers: int | None, work_bytes: int) -> Backend:
         if name == "gpu":
             raise ValueError(f"backend='gpu' cannot be used: {reason}. Use 'cpu' or 'auto'.")
         _log.info("Using the CPU: %s.", reason)
+        if why_unusable() not in (None, NOT_INSTALLED):
+            _warn_once(reason)
     from .cpu.cpu_backend import CpuBackend
 
     return CpuBackend(workers or usable_cores())
+
+
+@functools.cache
+def _warn_once(reason: str) -> None:
+    """Whoever has installed CuPy expects the GPU."""
+    _checks.warn(f"Using the CPU, because {reason}. Choose backend='cpu' to silence this.")
 
 
 def gpu_room(name: str) -> int | None:
@@ -42,9 +52,3 @@ def gpu_room(name: str) -> int | None:
     import cupy
 
     return GpuBackend(cupy).free_bytes()
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):  # respects a cluster job's share of the machine
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _phantoms
+from .._backend.cores import usable_cores
 from .._backend.gpu.probe import why_unusable
-from .._backend.selection import gpu_room, usable_cores
+from .._backend.selection import gpu_room
 from .._stacks.memory import available_bytes, format_bytes
 from .._tasks.registry import all_tasks
 

@@ -12,6 +12,7 @@ import typer
 
 from .._tasks.registry import all_tasks
 from .commands import add_task, fail
+from .shell import Command
 
 
 def demo(
@@ -61,7 +62,7 @@ def doctor() -> None:
 
 def build_app() -> typer.Typer:
     """The command, with a subcommand for each task that is registered."""
-    app = typer.Typer(
+    app = Command(
         help="Total variation image processing.",
         no_args_is_help=True,
         add_completion=False,

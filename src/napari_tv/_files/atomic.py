@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
+import secrets
 import shutil
 import socket
 import tempfile
@@ -12,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from .formats import is_zarr
+from .formats import ending, is_zarr, stem
 from .picture import FileError
 
 _MINE = f".napari-tv-{socket.gethostname()}-"
@@ -24,22 +26,38 @@ def whole_or_nothing(path: Path, overwrite: bool) -> Iterator[Path]:
     _require_free(path, overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)
     _remove_leftovers(path.parent)
-    folder = Path(tempfile.mkdtemp(prefix=f"{_MINE}{os.getpid()}.", dir=path.parent)).resolve()
+    # On Windows, what is made in a folder of `mkdtemp` stays private to its owner for good.
+    folder = (path.parent / f"{_MINE}{os.getpid()}.{secrets.token_hex(4)}").resolve()
     new, old = folder / "new" / path.name, folder / "old"
     try:
-        new.parent.mkdir()
+        new.parent.mkdir(parents=True)
         yield new
         if new.is_file():
             with new.open("r+b") as file:
                 os.fsync(file.fileno())
         _require_free(path, overwrite)
-        if path.is_dir():  # a folder cannot be replaced in one step
-            path.rename(old)
-        new.replace(path)
+        try:
+            if path.is_dir():  # a folder cannot be replaced in one step
+                path.rename(old)
+            new.replace(path)
+        except PermissionError:
+            if not os.path.lexists(path):
+                raise
+            raise FileError(
+                f"{path} cannot be replaced, perhaps because another program has it open. "
+                f"The new one is kept as {_keep_beside(new, path).name}"
+            ) from None
     finally:
         if old.exists() and not path.exists():
             old.rename(path)
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _keep_beside(new: Path, path: Path) -> Path:
+    first = stem(path) if ending(path) else path.stem
+    tags = (f"_new{k if k > 1 else ''}" for k in itertools.count(1))
+    names = (path.with_name(first + tag + path.name[len(first) :]) for tag in tags)
+    return new.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def require_possible(path: Path, overwrite: bool) -> Path:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._backend.selection import gpu_room, usable_cores
+from .._backend.cores import usable_cores
+from .._backend.selection import gpu_room
 from .._stacks.arrays import is_lazy, like
 from .._stacks.axes import SPACE
 from .._stacks.memory import available_bytes, require_memory

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from .._backend.cores import usable_cores
 from .._backend.recycling import recycle_on_this_thread
-from .._backend.selection import usable_cores
 from .._solvers.report import Report
 
 _POLL_SECONDS = 0.1

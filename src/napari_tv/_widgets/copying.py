@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import shlex
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from .._task_record import Task
 from .._tasks.registry import all_tasks
 from .controls.settings import new_names
 from .layers.source import full_data
+from .quoting import command_line
 from .recipe import Recipe
 
 
@@ -70,7 +70,7 @@ def as_command(viewer: Viewer, layer: Layer) -> tuple[str, Path | None]:
         elif name in notes["inputs"]:
             used = _named(viewer, notes, notes["inputs"][name])
             words += [f"--{name}", files.of_layer(name, used)]
-    return shlex.join(words + _flags(task, _parameters(notes))), files.folder
+    return command_line(words + _flags(task, _parameters(notes))), files.folder
 
 
 def as_command_for_other_files(recipe: Recipe) -> tuple[str, Path | None]:
@@ -79,7 +79,7 @@ def as_command_for_other_files(recipe: Recipe) -> tuple[str, Path | None]:
     recipe = recipe.with_files_in(folder) if folder else recipe
     words = ["napari-tv", recipe.task.replace("_", "-"), "INPUT", "-o", "results"]
     words += ["--result", ",".join(recipe.results)] * bool(recipe.results)
-    return shlex.join(words + _flags(all_tasks()[recipe.task], recipe.options)), folder
+    return command_line(words + _flags(all_tasks()[recipe.task], recipe.options)), folder
 
 
 def _flags(task: Task, options: dict[str, Any]) -> list[str]:

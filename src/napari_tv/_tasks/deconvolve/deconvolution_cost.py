@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._backend.selection import usable_cores
+from ..._backend.cores import usable_cores
 from ..._energies.regulariser import Regulariser, Scheme
 from ..._stacks.job import Footprint, bytes_needed
 from ..._stacks.stack import Stack

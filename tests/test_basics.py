@@ -1,0 +1,49 @@
+"""A short case of each kind of work, for the lowest versions and for other platforms."""
+
+import json
+import os
+import subprocess
+import sys
+
+import dask.array as da
+import numpy as np
+import pytest
+from support import released
+
+import napari_tv as tv
+
+
+@pytest.mark.parametrize(
+    "case", list(released.automatic_calls()), ids=lambda c: released.call_name(*c)
+)
+def test_each_task_gives_the_recorded_result(release, case):
+    name = released.call_name(*case)
+    chosen = json.loads((release / "parameters.json").read_text("utf-8"))[name]
+    inputs, results = (np.load(release / f"{each}.npz") for each in ("inputs", "results"))
+    field, found = next(
+        iter(released.arrays_of(released.call(inputs, *case[:2], case[2] | chosen)).items())
+    )
+    released.assert_same(found, results[f"{name}.{field}"])
+    assert (
+        next(iter(released.arrays_of(released.call(inputs, *case)).values())).shape == found.shape
+    )
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.ome.zarr"])
+def test_from_file_to_file(cli, name):
+    image = np.random.default_rng(0).poisson(np.repeat([20, 60], 16), (3, 24, 32)).astype(np.uint16)
+    tv.io.write(name, tv.io.Picture(image, "ZYX", (0.5, 0.1, 0.1)))
+    cli(f"denoise {name} -o clean{name} --weight 5")
+    found, lazy = tv.io.read(f"clean{name}"), da.from_array(image)
+    assert found.spacing == pytest.approx((0.5, 0.1, 0.1))
+    np.testing.assert_allclose(found.data, tv.denoise(lazy, 5, spacing=(5, 1, 1)).image, atol=0.3)
+
+
+@pytest.mark.parametrize("task", ["", "denoise", "segment", "optical-flow"])
+def test_help_is_shown_in_a_code_page_of_windows(task):
+    words = [sys.executable, "-m", "napari_tv", *task.split(), "--help"]
+    done = subprocess.run(
+        words, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Usage" in done.stdout.decode("cp1252")
