@@ -95,7 +95,7 @@ def test_a_batch_goes_on_past_a_bad_file_and_keeps_subfolders_apart(cli):
     Path("in/a/bad.tif").write_text("no image")
     np.save("in/b/x.npy", F)
     lines = cli("denoise in/**/* -o in/out --format tif", code=1)
-    assert [line.split(":")[0] for line in lines if ": failed" in line] == [
+    assert [Path(line.split(":")[0]).as_posix() for line in lines if ": failed" in line] == [
         "in/a/bad.tif",
         "in/b/x.tif",
     ]
