@@ -189,6 +189,14 @@ def test_lines_colours_and_any_scale(model):
         np.testing.assert_allclose(shifts[1], [2, -5], atol=0.05)
 
 
+@pytest.mark.parametrize("t", [0, 2])
+def test_missing_values_in_a_lazy_movie_are_refused(t):
+    movie = np.array([view([0, k]) for k in range(3)])
+    movie[t, 5, 5] = np.nan
+    with pytest.raises(ValueError, match="1 NaN"):
+        tv.stabilize(da.from_array(movie), model="drift")
+
+
 def test_stopping_leaves_the_rest_as_it_was():
     def stop(done, gap):
         raise StopIteration

@@ -37,7 +37,8 @@ class Course:
         course = cls(np.tile(np.eye(ndim + 1), (*shape, 1, 1)), np.zeros(shape, bool))
         job.monitor.parts, strangers = course.matched.size, set()
         for place in np.ndindex(shape[1:]):
-            reference = target.raster((channel, *place))
+            if not (reference := target.raster((channel, *place))).complete:
+                require_complete("movie", frames)
             for times in frames.outwards(start or 0):
                 follower = Follower(reference, turns, job)
                 for t in times:

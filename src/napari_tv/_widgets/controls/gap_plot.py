@@ -64,5 +64,5 @@ class GapPlot(Container[Any]):
             dots = {"symbol": "o", "symbolSize": 4, "symbolBrush": pen["color"], "symbolPen": None}
             self._curves[number] = [plot.plot(pen=pen, **dots) for plot in self.plots]
         for curve, values in zip(self._curves[number], across, strict=True):
-            if not np.array_equal(curve.xData, values):
+            if not (np.array_equal(curve.xData, values) and np.array_equal(curve.yData, gaps)):
                 curve.setData(values, gaps)
