@@ -1,6 +1,7 @@
 """Files of several images, and what a batch checks before and after a solve."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -118,7 +119,10 @@ def test_every_image_of_a_bioformats2raw_store(cli):
         ("denoise a.czi -o b.png --dtype uint8", "PNG cannot hold the axes"),
         ("lift a.czi -o b.ome.zarr --axes TCYX --result volume", "OME-Zarr cannot hold the axes"),
         ("denoise a.czi -o a.czi/b.tif", "a.czi is no folder"),
-        (f"denoise a.czi -o {'b' * 300}.tif", "too long"),
+        (
+            f"denoise a.czi -o {'b' * 300}.tif",
+            "cannot be written" if os.name == "nt" else "too long",
+        ),
     ],
 )
 def test_what_cannot_be_written_is_refused_before_the_solve(

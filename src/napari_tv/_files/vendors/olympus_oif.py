@@ -48,7 +48,7 @@ def series(path: Path) -> list[Series]:
 def _picture(path: Path, letters: str, planes: dict[Index, str]) -> Picture:
     with oiffile.OifFile(path) as file:
         first, settings = planes[min(planes)], file.mainfile
-        with file.open_file(first) as stream, tifffile.TiffFile(stream) as tiff:
+        with _opened(file, path, first) as stream, tifffile.TiffFile(stream) as tiff:
             page = tiff.pages.first
             require_complete(page, page.size, page.shape)
         axes = {
@@ -85,14 +85,23 @@ def _picture(path: Path, letters: str, planes: dict[Index, str]) -> Picture:
         )
         own: dict[str, Any] = {}
         with contextlib.suppress(FileNotFoundError):
-            own = oiffile.SettingsFile(file.open_file(f"{first[:-4]}.pty"))
+            own = oiffile.SettingsFile(_opened(file, path, f"{first[:-4]}.pty"))
     return _described(picture, settings, own, axes)
 
 
 @contextlib.contextmanager
 def _reading_files(path: Path) -> Iterator[PlaneReader]:
+    def read(name: str, window: Any) -> np.ndarray:
+        with _opened(file, path, name) as stream, tifffile.TiffFile(stream) as tiff:
+            return np.asarray(tiff.asarray()[window])
+
     with oiffile.OifFile(path) as file:
-        yield lambda name, window: np.asarray(file.asarray(name)[window])
+        yield read
+
+
+def _opened(file: Any, path: Path, name: str) -> Any:
+    """Newer releases of oiffile open only what is in their own list of the folder."""
+    return file.open_file(name) if file.is_oib else (path.parent / name).open("rb")
 
 
 def _described(picture: Picture, settings: Any, own: Any, axes: dict[str, Any]) -> Picture:
