@@ -99,7 +99,10 @@ def test_a_batch_goes_on_past_a_bad_file_and_keeps_subfolders_apart(cli):
         "in/a/bad.tif",
         "in/b/x.tif",
     ]
-    assert sorted(map(str, Path("in/out").rglob("*.tif"))) == ["in/out/a/x.tif", "in/out/b/x.tif"]
+    assert sorted(map(Path.as_posix, Path("in/out").rglob("*.tif"))) == [
+        "in/out/a/x.tif",
+        "in/out/b/x.tif",
+    ]
     assert len(cli("denoise in/**/* -o in/out --format tif", code=1)) == len(lines)
 
 
