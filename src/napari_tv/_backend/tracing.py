@@ -37,6 +37,11 @@ class Grid:
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
 
+    @property
+    def plain(self) -> Grid:
+        """The same pixels, for kernels that take no spacing and so are compiled only once."""
+        return Grid(self.shape, (1.0,) * len(self.shape))
+
 
 class Schedule(NamedTuple):
     """A number that takes a new value in each iteration."""

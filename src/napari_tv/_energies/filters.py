@@ -101,13 +101,13 @@ def resize(x: Pixel, out: Field, u: Lookup, vectors: bool) -> None:
 
 def resized(backend: Backend, array: Array, grid: Grid, vectors: bool = False) -> Array:
     out = backend.zeros(array.shape[: -len(grid.shape)], grid, array.dtype)
-    backend.run([resize(Grid(grid.shape, (1.0,) * len(grid.shape)), out, Table(array), vectors)])
+    backend.run([resize(grid.plain, out, Table(array), vectors)])
     return out
 
 
 def blurred_by(backend: Backend, grid: Grid, array: Array, variances: list[float]) -> Array:
     """A Gaussian blur with a variance along each axis, in pixels squared."""
-    plain, calls = Grid(grid.shape, (1.0,) * len(grid.shape)), []
+    plain, calls = grid.plain, []
     out, spare = (backend.zeros(array.shape[:1], grid, array.dtype) for _ in range(2))
     for axis, variance in enumerate(variances):
         for _ in range(passes := math.ceil(variance - 0.01)):

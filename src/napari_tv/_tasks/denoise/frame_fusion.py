@@ -218,4 +218,4 @@ def _flow_between(pair: list[Raster], job: Job) -> Array:
 
 
 def _plain(raster: Raster) -> Grid:
-    return Grid(raster.grid.shape, (1.0,) * len(raster.grid.shape))
+    return raster.grid.plain

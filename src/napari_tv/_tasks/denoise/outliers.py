@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._backend.tracing import Field, Grid, Kernel, Pixel
+from ..._backend.tracing import Field, Kernel, Pixel
 from ..._backend.values import Value, maximum, minimum, sqrt, where
 from ..._energies.energy import Energy
 from ..._energies.filters import in_falling_order
@@ -91,7 +91,7 @@ def without_outliers(raster: Raster, energy: Energy, job: Job) -> Raster:
     if energy.noise == "mixed":
         gain = (energy.gain or 1.0) / units.unit
         limit = Limit(tail_allowance(size, gain), size**2 * gain, units.level(energy.offset or 0))
-    grid = Grid(raster.grid.shape, (1.0,) * len(raster.grid.shape))
+    grid = raster.grid.plain
     f = backend.upload(units.to_work(raster.values, dtype), grid, dtype)
     out = backend.zeros(f.shape[:1], grid, dtype)
     backend.run([replace_outliers(grid, out, f, limit)])

@@ -117,7 +117,7 @@ def weighted_median_along(
 
 def propagate(backend: Backend, reference: Level, moving: Level, flow: Array) -> None:
     """In place. It compares plain brightness, as the texture of an edge reaches far beyond it."""
-    grid = Grid(reference.grid.shape, (1.0,) * len(reference.grid.shape))
+    grid = reference.grid.plain
     start, (cost, least) = (
         Table(backend.copy(flow, grid)),
         (backend.zeros((1,), grid, flow.dtype) for _ in range(2)),
@@ -141,7 +141,7 @@ def propagate(backend: Backend, reference: Level, moving: Level, flow: Array) ->
 
 def weighted_median(backend: Backend, reference: Level, flow: Array) -> None:
     """In place, along one axis after the other."""
-    grid = Grid(reference.grid.shape, (1.0,) * len(reference.grid.shape))
+    grid = reference.grid.plain
     for axis, h in enumerate(reference.grid.spacing):
         tables = Table(backend.copy(flow, grid)), Table(reference.image)
         steps = np.ceil(np.divide(_POLLED, round(h))).tolist()

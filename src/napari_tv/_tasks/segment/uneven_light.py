@@ -62,7 +62,7 @@ def relit(
     def upload(array: np.ndarray) -> Array:
         return backend.upload(array, Grid(array.shape[1:], (1.0,) * (array.ndim - 1)), dtype)
 
-    grid = Grid(raster.grid.shape, (1.0,) * len(raster.grid.shape))
+    grid = raster.grid.plain
     ground, level = ((each - units.origin) / units.unit for each in (ground, level))
     maps = np.concatenate([ground, [np.ones(ground.shape[1:]) if heights is None else heights]])
     tables = Table(upload(maps)), Table(upload(level.reshape(-1, *[1] * len(grid.shape))))

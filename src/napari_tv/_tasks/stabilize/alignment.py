@@ -15,7 +15,6 @@ from ..._backend.values import Value, as_value, clip, maximum, minimum, where
 from ..._energies.filters import along, interpolate
 from ..._energies.operators import dot
 from ..._stacks.job import Job
-from .detail import plain
 from .poses import Move, from_centre, planes, pose_of
 
 _STEPS = 12
@@ -100,7 +99,7 @@ class Aligner:
     def move(self, detail: Array, pose: np.ndarray) -> None:
         move = Move.of(pose, self.grid, self._turns)
         self._job.backend.run(
-            [move_detail(plain(self.grid), self.moved, self.shared, Table(detail), move)]
+            [move_detail(self.grid.plain, self.moved, self.shared, Table(detail), move)]
         )
 
     def fit(self, template: Array, detail: Array, pose: np.ndarray, residual: float = 1.0) -> Fit:

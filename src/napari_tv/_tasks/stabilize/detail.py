@@ -57,11 +57,6 @@ def halving_grids(finest: Grid) -> list[Grid]:
     return found
 
 
-def plain(grid: Grid) -> Grid:
-    """The same pixels, for kernels that take no spacing and so are compiled only once."""
-    return Grid(grid.shape, (1.0,) * len(grid.shape))
-
-
 class Detail:
     """Uneven light and bleaching are taken out, and one bright object counts for little.
 
@@ -79,7 +74,7 @@ class Detail:
 
     def __getitem__(self, depth: int) -> Array:
         if depth not in self._details:
-            backend, grid, smooth = self._backend, plain(self._grids[depth]), self._smoothed(depth)
+            backend, grid, smooth = self._backend, self._grids[depth].plain, self._smoothed(depth)
             detail, power = (backend.zeros((n,), grid, smooth.dtype) for n in (smooth.shape[0], 1))
             floor = max((_LOUD * self._grains[depth]) ** 2, 1e-30)
             calls: list[Call] = []
@@ -96,7 +91,7 @@ class Detail:
                 finer = self._smoothed(depth - 1)
                 self._images.append(resized(self._backend, finer, self._grids[depth]))
             if self._smoothen(depth) and not depth:  # they would stay still while the scene moves
-                grid, (image,) = plain(self._grids[0]), self._images
+                grid, (image,) = self._grids[0].plain, self._images
                 self._images = [self._backend.zeros(image.shape[:1], grid, image.dtype)]
                 self._backend.run(
                     [cut_hot_pixels(grid, *self._images, image, _HOT * self._grains[0])]
@@ -107,7 +102,7 @@ class Detail:
     def _smoothen(self, depth: int) -> bool:
         """Take off the grain and measure it. True if a few pixels have far more than the rest."""
         calls: list[Call] = []
-        grid, image = plain(self._grids[depth]), self._images[depth]
+        grid, image = self._grids[depth].plain, self._images[depth]
         self._smooth[depth] = smooth = self._blurred(image, depth, _GRAIN, calls)
         self._backend.run(calls)
         mean, fourth = np.divide(
@@ -122,6 +117,6 @@ class Detail:
         for axis, h in enumerate(grid.spacing):
             out = self._backend.zeros(array.shape[:1], grid, array.dtype)
             fall = max(math.exp(-0.5 * (h / min(grid.spacing)) ** 2 / variance), 0.02)
-            calls.append(gaussian_along(plain(grid), out, array, axis, reach, fall))
+            calls.append(gaussian_along(grid.plain, out, array, axis, reach, fall))
             array = out
         return array

@@ -18,7 +18,7 @@ from ..._stacks.job import Job
 from ..._stacks.raster import Raster
 from .alignment import Aligner, Fit
 from .correlation import Correlator
-from .detail import Detail, halving_grids, plain
+from .detail import Detail, halving_grids
 from .poses import overlap, pose_of
 
 _CERTAIN = 5.0  # standard deviations above chance
@@ -208,4 +208,4 @@ class Follower:
                 key.counts[depth] = backend.zeros((1,), grid, self._job.work_dtype)
             aligner.move(detail[depth], fit.pose)
             arrays = key.detail[depth], key.counts[depth], aligner.moved, aligner.shared
-            backend.run([average_in(plain(grid), *arrays)])
+            backend.run([average_in(grid.plain, *arrays)])

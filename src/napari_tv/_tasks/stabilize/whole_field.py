@@ -37,14 +37,13 @@ class Course:
         course = cls(np.tile(np.eye(ndim + 1), (*shape, 1, 1)), np.zeros(shape, bool))
         job.monitor.parts, strangers = course.matched.size, set()
         for place in np.ndindex(shape[1:]):
-            if not (reference := target.raster((channel, *place))).complete:
-                require_complete("movie", frames)
+            reference = _complete(target, (channel, *place), frames)
             for times in frames.outwards(start or 0):
                 follower = Follower(reference, turns, job)
                 for t in times:
                     fit = None
                     due = t != start and job.monitor.keep_going()
-                    if due and not (raster := _complete(frames, t, (channel, *place))).flat:
+                    if due and not (raster := _complete(frames[t], (channel, *place), frames)).flat:
                         fit = follower.follow(raster)
                         strangers |= {t} if fit is None else set()
                         course.poses[t, *place] = follower.pose
@@ -59,8 +58,7 @@ class Course:
     def shifts(self, stack: Stack) -> np.ndarray:
         """Of the frame's centre, in pixels, with the components that a flow has."""
         found = np.moveaxis(self.poses[..., :-1, -1] / stack.spacing, -1, 0)
-        along, still = dict(zip(stack.space, found, strict=True)), np.zeros(found.shape[1:])
-        return _without_flat_axes(np.stack([along.get(a, still) for a in stack.voxel], 1), stack, 2)
+        return _without_flat_axes(np.moveaxis(components(found, stack), 0, 1), stack, 2)
 
     def angles(self, stack: Stack) -> np.ndarray:
         """In degrees. There is an axis for the three of a volume, and none for a plane's one."""
@@ -74,8 +72,8 @@ class Course:
         return _without_flat_axes(self.matched, stack, 1)
 
 
-def _complete(frames: Movie, t: int, index: tuple[int, ...]) -> Raster:
-    if not (raster := frames[t].channel(index[0]).raster((0, *index[1:]))).complete:
+def _complete(stack: Stack, index: tuple[int, ...], frames: Movie) -> Raster:
+    if not (raster := stack.channel(index[0]).raster((0, *index[1:]))).complete:
         require_complete("movie", frames)
     return raster
 

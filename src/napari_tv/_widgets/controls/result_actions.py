@@ -177,14 +177,16 @@ class ResultActions(Row):
         lazy = getattr(first, "multiscale", False) or is_lazy(first.data)
         usual = list(_FILTERS)[2 if lazy else 0]
         words = first.name.split()
-        start = re.sub(
-            r'[\\/:*?"<>|]', "_", " ".join([words[0], *words[1:][-1:]] if others else words)
-        )
+        start = as_file_name(" ".join([words[0], *words[1:][-1:]] if others else words))
         name, chosen = QFileDialog.getSaveFileName(
             self.native, "Save", start, ";;".join(_FILTERS), usual
         )
         if name:
             self.save(Path(name), as_source, _FILTERS.get(chosen, _FILTERS[usual]))
+
+
+def as_file_name(text: str) -> str:
+    return re.sub(r'[\\/:*?"<>|]', "_", text)
 
 
 def _saved(remarks: list[str], *arguments: Any) -> Outcome:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from ..._files.tables import write_table
 from .fields import Message
+from .result_actions import as_file_name
 
 
 class TableExport(PushButton):
@@ -42,6 +42,6 @@ class TableExport(PushButton):
 
     def _ask(self) -> None:
         if (found := self._table()) is not None:
-            start = re.sub(r'[\\/:*?"<>|]', "_", found[0]) + ".csv"
+            start = as_file_name(found[0]) + ".csv"
             if name := QFileDialog.getSaveFileName(self.native, "Export", start, "CSV (*.csv)")[0]:
                 self.export(Path(name))
