@@ -75,6 +75,7 @@ def denoising_cases():
         "temporal",
         functools.partial(tv.denoise, movie, 0.7, temporal=1, temporal_slack=2, tol=0, max_iter=20),
     )
+    yield "preconditioned", functools.partial(tv.denoise, noisy((4, 9, 8)), 9, model="hessian")
     yield "refine", denoising("2-D", refine=1)
     for model, shape in itertools.product(TENSOR_MODELS, [(5, 6, 2, 2), (3, 4, 5, 3, 3)]):
         yield f"tensors-{model}-{shape[-1]}", tensors(model, shape)
@@ -147,6 +148,11 @@ def motion_cases():
 CASES = dict(
     itertools.chain(denoising_cases(), segmenting_cases(), inverse_cases(), motion_cases())
 )
+
+
+@pytest.fixture(autouse=True)
+def every_volume_is_large(monkeypatch):
+    monkeypatch.setattr("napari_tv._tasks.denoise.denoising_solvers._LARGE_VOLUME", 0)
 
 
 @functools.cache

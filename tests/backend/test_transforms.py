@@ -57,7 +57,7 @@ def test_convolution_and_its_adjoint_on_the_gpu(cupy, shapes):
 
 @pytest.mark.parametrize("dtype", DTYPES)
 @settings(max_examples=100)
-@given(st.lists(st.sampled_from([*FAST_LENGTHS, 7]), min_size=1, max_size=3))
+@given(st.lists(st.sampled_from([*FAST_LENGTHS, 7, 13, 22, 37]), min_size=1, max_size=3))
 def test_the_cosine_filter(cpu, dtype, shape):
     rng, grid = np.random.default_rng(0), Grid(tuple(shape), ())
     u, gains, axes = rng.normal(size=(2, *shape)), rng.random(shape), range(1, len(shape) + 1)

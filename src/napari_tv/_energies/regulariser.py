@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from enum import Flag, auto
-from typing import ClassVar, Literal, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -111,6 +111,10 @@ class Regulariser:
     filtered: ClassVar[bool] = False
     """Whether its iterations take cosine transforms, beside the kernels."""
 
+    stiff: ClassVar[bool] = False
+    """Whether `K` is so much weaker on long waves than on short ones that, at large weights, the
+    automatic solver does better with transforms than with local steps."""
+
     overshoot: ClassVar[int] = 4
     """By how many units in the last place `dual_prox` may miss the set that it projects on."""
 
@@ -166,6 +170,10 @@ class Regulariser:
         It holds however `u` is continued beyond the grid. `bound` serves for `v` beside it.
         """
         return np.asarray(sum(waves))
+
+    def exact_spectrum(self, laplacian: Any) -> Any:
+        """`KᵀK` itself for a model that is `stiff`, from the eigenvalues of `∇ᵀ∇`."""
+        raise NotImplementedError
 
     def extra_spectrum(self, waves: list[np.ndarray]) -> np.ndarray:
         """`KᵀK` for the part of `K` that sees `v` alone, if the cosine basis diagonalises it."""

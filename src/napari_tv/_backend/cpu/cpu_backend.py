@@ -56,7 +56,7 @@ class CpuBackend(Backend):
         return allocate(entries, grid.shape, np.dtype(dtype), zeroed=True)
 
     def cosine_filter(self, array: np.ndarray, gains: np.ndarray) -> None:
-        if lane_cosine.suits(gains.shape):
+        if gains.ndim > 1:  # a lone line would fill only one lane
             threads = self._transform_threads(gains.shape)
             for entry in np.ndindex(array.shape[: -gains.ndim]):
                 lane_cosine.cosine_filter(array[entry], gains, threads, self._run_tasks)

@@ -16,7 +16,7 @@ import numpy as np
 
 from .compiler import compile_task
 from .emitter import Complex, Emitter, Word, lanes_of
-from .lane_fft import LinePlan, as_factors, radices, transform
+from .lane_fft import ChirpPlan, LinePlan, as_factors, chirp_transform, radices, transform
 from .memory_layout import aligned_zeros
 
 _FORWARD, _FILTER, _BACK = range(3)
@@ -43,6 +43,8 @@ class _Job(NamedTuple):
     groups: Any
     lines: Any
     """In each group."""
+    chirped: Any
+    """Whether the plan is a `ChirpPlan`. Either kind begins with the length of a line."""
     plan: Any
     shuffle: Any
     """For each entry, its place in the line that goes into the Fourier transform."""
@@ -56,22 +58,19 @@ class _Job(NamedTuple):
 
 class _Tables:
     def __init__(self, n: int, dtype: np.dtype) -> None:
-        self._plan, k = LinePlan(n, dtype), np.arange(n)
+        chirped, k = radices(n) is None, np.arange(n)
+        self._plan = ChirpPlan(n, dtype) if chirped else LinePlan(n, dtype)
+        self.room = self._plan.room
         turns = np.exp(-0.5j * np.pi * k / n)
         self._arrays = (
             np.where(k % 2, n - 1 - k // 2, k // 2).astype(np.int64),
             np.append(self._plan.places, 0).astype(np.int64),
             as_factors(np.append(turns, turns.conj() / (2 * n)), dtype),
         )
-        self.addresses = self._plan.address, *(each.ctypes.data for each in self._arrays)
+        self.words = chirped, self._plan.address, *(each.ctypes.data for each in self._arrays)
 
 
 _tables = functools.lru_cache(32)(_Tables)
-
-
-def suits(shape: tuple[int, ...]) -> bool:
-    """Whether there are lines to fill the lanes, and no size has a prime factor above 5."""
-    return len(shape) > 1 and all(radices(n) is not None for n in shape)
 
 
 def cosine_filter(
@@ -83,7 +82,8 @@ def cosine_filter(
     """In place, for one image of the shape of `gains`. `run` has so many `threads`."""
     dtype, lanes, ndim = array.dtype, lanes_of(array.dtype), gains.ndim
     task = compile_task(_write_task, dtype).address
-    scratch = aligned_zeros((threads, 2 * (max(gains.shape) + lanes) + 1, 2, lanes), dtype)
+    room = max(n + _tables(n, dtype).room for n in gains.shape)
+    scratch = aligned_zeros((threads, room + 2 * lanes + 1, 2, lanes), dtype)
     steps = [(axis, _FORWARD) for axis in range(ndim - 1, 0, -1)] + [(0, _FILTER)]
     for axis, action in steps + [(axis, _BACK) for axis in range(1, ndim)]:
         views = [each[(None,) * (3 - ndim)] for each in (array, gains)]
@@ -95,7 +95,7 @@ def cosine_filter(
             action,
             along_rows,
             *sizes,
-            *tables.addresses,
+            *tables.words,
             scratch.ctypes.data,
             scratch.strides[0],
         ]
@@ -132,11 +132,17 @@ def _write_task(code: Emitter, address: Word, piece: Word) -> None:
         image.copy(line, loading=False)
 
 
+def _fourier(code: Emitter, job: _Job, line: Word, sign: int) -> None:
+    for chirped, method in enumerate((transform, chirp_transform)):
+        with code.when(job.chirped.equals(chirped)):
+            method(code, job.plan, line, sign)
+
+
 def _forward(code: Emitter, job: _Job, line: Word, other: Word) -> None:
     n = code.word(job.plan)
     with code.count(0, n) as j:
         code.put(other, code.word(job.shuffle + j * 8), code.get(line, j))
-    transform(code, job.plan, other, -1)
+    _fourier(code, job, other, -1)
     with code.count(0, n) as k:
         own, opposite = (code.get(other, code.word(job.places + j * 8)) for j in (k, n - k))
         w = code.factor(job.factors + k * (2 * code.item))
@@ -151,7 +157,7 @@ def _back(code: Emitter, job: _Job, line: Word, other: Word) -> None:
         both = code.get(line, k) + code.get(line, n - k).turned(-1)
         w = code.factor(job.factors + (n + k) * (2 * code.item))
         code.put(other, code.word(job.places + k * 8), both * w)
-    transform(code, job.plan, other, +1)
+    _fourier(code, job, other, +1)
     with code.count(0, n) as j:
         code.put(line, j, code.get(other, code.word(job.shuffle + j * 8)))
 

@@ -61,8 +61,52 @@ class LinePlan:
             words += Stage(radix, span, self._twiddles[-1].ctypes.data)
         self._words = np.array(words, np.int64)
         self.address = self._words.ctypes.data
+        self.room = length
         self.places = np.arange(length).reshape(chosen).transpose().ravel()
         """Where in the transformed line each frequency lies."""
+
+
+class ChirpPlan:
+    """The tables for lines of any length, which `chirp_transform` takes by their `address`.
+
+    As `jk = (j² + k² − (k − j)²) / 2`, a Fourier transform is a convolution with a chirp, between
+    two multiplications by it. That convolution may have any longer, fast length.
+
+    Bluestein (1970), "A linear filtering approach to the computation of discrete Fourier
+    transform", IEEE Transactions on Audio and Electroacoustics 18, 451–455.
+    """
+
+    def __init__(self, length: int, dtype: np.dtype) -> None:
+        self.room = fast_length(2 * length - 1)
+        """How many entries of its line the transform writes."""
+        self.places = np.arange(length)
+        self._inner = LinePlan(self.room, dtype)
+        chirp = np.exp(-1j * np.pi * (self.places**2 % (2 * length)) / length)
+        kernel, spectrum = np.zeros((2, self.room), complex)
+        kernel[self.places] = kernel[-self.places] = chirp.conj()
+        spectrum[self._inner.places] = np.fft.fft(kernel) / self.room
+        self._factors = as_factors(chirp, dtype), as_factors(spectrum, dtype)
+        words = [length, self._inner.address, *(each.ctypes.data for each in self._factors)]
+        self._words = np.array(words, np.int64)
+        self.address = self._words.ctypes.data
+
+
+def chirp_transform(code: Emitter, plan: Word, line: Word, sign: int) -> None:
+    """As `transform`, but from natural order to natural order."""
+    length, inner, chirp, spectrum = (code.word(plan + 8 * k) for k in range(4))
+
+    def multiply(factors: Word, count: Word) -> None:
+        with code.count(0, count) as k:
+            factor = code.factor(factors + k * (2 * code.item))
+            code.put(line, k, code.get(line, k) * (factor if sign < 0 else factor.conjugate()))
+
+    multiply(chirp, length)
+    with code.count(length, code.word(inner)) as k:
+        code.put(line, k, code.zero)
+    transform(code, inner, line, -1)
+    multiply(spectrum, code.word(inner))
+    transform(code, inner, line, +1)
+    multiply(chirp, length)
 
 
 def transform(code: Emitter, plan: Word, line: Word, sign: int) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class Hessian(Regulariser):
     strength = 0.55
     schemes = Scheme.PRIMAL_DUAL | Scheme.DUAL | Scheme.SPLITTING
     inverse_problems = True
+    stiff = True
 
     @classmethod
     def duals(cls, ndim: int) -> int:
@@ -54,6 +55,9 @@ class Hessian(Regulariser):
         """At a border `∂_aa u` is a first difference. The second term bounds those."""
         laplacian = super().spectrum(waves)
         return np.asarray(laplacian**2 + sum(k * (1 + k) for k in waves))
+
+    def exact_spectrum(self, laplacian: Any) -> Any:
+        return laplacian * laplacian
 
     def apply(self, u: Image, v: Image, x: Pixel) -> Value:
         mixed = [ROOT_2 * forward(forward(u, a), b)[x] for a, b in axis_pairs(x.ndim)]

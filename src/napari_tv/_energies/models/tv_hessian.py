@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from ..._backend.tracing import Grid, Pixel
 from ..._backend.values import Value, join
@@ -48,6 +48,9 @@ class TvHessian(Hessian):
 
     def bound(self, grid: Grid) -> float:
         return gradient_bound(grid) + super().bound(grid)
+
+    def exact_spectrum(self, laplacian: Any) -> Any:
+        return laplacian * (1 + laplacian)
 
     def apply(self, u: Image, v: Image, x: Pixel) -> Value:
         return join(gradient(u)[x], super().apply(u, v, x))

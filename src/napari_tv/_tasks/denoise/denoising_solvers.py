@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from ..._solvers import dual_methods, primal_dual_newton, smoothed_descent
 from ..._solvers.fischer_burmeister import ng
 from ..._solvers.iterate import Steps
 from ..._solvers.linear_systems import factor_bytes
+from ..._solvers.preconditioned import Outlook, preconditioned_pdhg, repays_transforms
 from ..._solvers.primal_dual import chambolle_pock, pdhg, zhu_chan
 from ..._solvers.problem import State
 from ..._solvers.split_bregman import split_bregman
@@ -19,13 +21,20 @@ from ..._stacks.job import Job
 from ..._stacks.memory import fits
 
 _LARGEST_FACTORS = 2_000_000_000  # bytes; beyond this, conjugate gradients are quicker too
+_LARGE_VOLUME = 500_000  # voxels; a smaller solve is brief either way
+_FINEST_PRECONDITIONED = 5e-5  # a `tol` below this is reached sooner by Zhu and Chan's steps
 
 
-def fastest(state: State) -> Steps[State]:
+def fastest(state: State, tol: float = 0.0) -> Steps[State]:
     """What `solver="auto"` runs. `benchmarks/solvers.py` races it against all the others."""
-    if not state.problem.quadratic:
+    problem = state.problem
+    if not problem.quadratic:
         return pdhg(state)
-    return zhu_chan(state, state.problem.regulariser.dual_step_growth)
+    large = len(problem.grid.shape) == 3 and math.prod(problem.grid.shape) >= _LARGE_VOLUME
+    stiff = problem.regulariser.stiff and large and tol >= _FINEST_PRECONDITIONED
+    if stiff and repays_transforms(state, outlook := Outlook.of(state)):
+        return preconditioned_pdhg(state, outlook, tol)
+    return zhu_chan(state, problem.regulariser.dual_step_growth)
 
 
 class Solver(NamedTuple):
@@ -48,6 +57,8 @@ class Solver(NamedTuple):
         return self.noises == NOISES
 
     def start(self, state: State, job: Job) -> Steps[State]:
+        if self.steps is fastest:
+            return fastest(state, job.monitor.tol)
         if self.system is None:
             return self.steps(state)
         grid = state.problem.grid

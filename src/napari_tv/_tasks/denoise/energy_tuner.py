@@ -17,6 +17,7 @@ from ..._energies.models.tv_hessian import TvHessian
 from ..._energies.regulariser import Regulariser
 from ..._once import once
 from ..._stacks.job import Job
+from ..._stacks.raster import Raster
 from ..._stacks.sampling import sample
 from ..._stacks.stack import Stack
 from ..._tuning import weight_search
@@ -164,4 +165,15 @@ class EnergyTuner:
         quick = energy.data_degree == 2 and self._request.sigma is None and not careful
         tol = _TRIAL_TOL / 5 if careful else _TRIAL_TOL
         run = job.monitor.trial(tol, _QUICK_TRIAL_ITERATIONS if quick else _TRIAL_ITERATIONS)
-        return functools.partial(restore, energy=energy, job=job, run=run)
+        return functools.partial(
+            _along_rows, functools.partial(restore, energy=energy, job=job, run=run)
+        )
+
+
+def _along_rows(denoiser: Denoiser, raster: Raster) -> np.ndarray:
+    """Kernels are quickest on long rows, and no model tells Y from X, so they may be swapped."""
+    shape, spacing = raster.grid.shape, raster.grid.spacing
+    if len(shape) < 3 or shape[-2] < 4 * shape[-1]:
+        return denoiser(raster)
+    turned = Raster.of(raster.values.swapaxes(-1, -2), (spacing[0], spacing[2], spacing[1]))
+    return denoiser(turned).swapaxes(-1, -2)
