@@ -33,7 +33,8 @@ def install_cupy(monkeypatch):
 def cupy(install_cupy, monkeypatch):
     if sys.platform == "win32":
         pytest.skip("the stand-in for CuPy builds its kernels as libraries for Linux and macOS")
-    monkeypatch.setitem(sys.modules, "cupyx.scipy", cupy_stand_in)
+    monkeypatch.setitem(sys.modules, "cupyx.scipy", cupy_stand_in.scipy_part)
+    monkeypatch.setitem(sys.modules, "cupyx.scipy.ndimage", cupy_stand_in.scipy_part.ndimage)
     return install_cupy(cupy_stand_in)
 
 

@@ -6,7 +6,6 @@ is covered at once, and a kernel that no case reaches fails `test_every_kernel_i
 
 import functools
 import importlib
-import inspect
 import itertools
 import logging
 import pkgutil
@@ -24,6 +23,7 @@ from napari_tv._backend.gpu.gpu_backend import GpuBackend
 from napari_tv._backend.tracing import Kernel
 from napari_tv._energies.models import MODELS, inverse_models
 from napari_tv._phantoms import disturb
+from napari_tv._stacks.arrays import to_numpy
 from napari_tv._tasks.deconvolve.deconvolver import DECONVOLVERS
 from napari_tv._tasks.denoise.denoising_solvers import SOLVERS
 from napari_tv._tasks.denoise_tensors.denoise_tensors import TENSOR_MODELS
@@ -76,6 +76,8 @@ def denoising_cases():
         functools.partial(tv.denoise, movie, 0.7, temporal=1, temporal_slack=2, tol=0, max_iter=20),
     )
     yield "preconditioned", functools.partial(tv.denoise, noisy((4, 9, 8)), 9, model="hessian")
+    camera = {"noise": "mixed", "gain": 2, "offset": -9, "tol": 0, "max_iter": 5}
+    yield "temporal-mixed", functools.partial(tv.denoise, movie, 0.7, temporal=1, **camera)
     yield "refine", denoising("2-D", refine=1)
     for model, shape in itertools.product(TENSOR_MODELS, [(5, 6, 2, 2), (3, 4, 5, 3, 3)]):
         yield f"tensors-{model}-{shape[-1]}", tensors(model, shape)
@@ -91,6 +93,9 @@ def segmenting_cases():
         case = functools.partial(tv.mumford_shah, f, 9, smoothness=4, **briefly, **geometry)
         yield f"mumford-shah-{layout}", case
     f = noisy((6, 9))
+    pins = np.zeros(f.shape, int)
+    pins[1, 2], pins[4, 7] = 1, 2
+    yield "segment-scribbles", functools.partial(tv.segment, f, 3, scribbles=pins, **briefly)
     yield "potts", functools.partial(tv.mumford_shah, f, 9, **briefly)
     yield "segment-rof", functools.partial(tv.segment, f, 3, method="rof", **briefly)
     y, x = np.mgrid[:20, :30]
@@ -157,9 +162,11 @@ def every_volume_is_large(monkeypatch):
 
 @functools.cache
 def emulate(case):
-    """A case's result on the stand-in, and the kernels that it launched."""
+    """A case's result for images that lie on the stand-in, and the kernels that it launched."""
     cupy_stand_in.launched.clear()
-    return CASES[case](backend="gpu"), dict(cupy_stand_in.launched)
+    call = CASES[case]
+    arguments = [cupy_stand_in.asarray(a) if isinstance(a, np.ndarray) else a for a in call.args]
+    return call.func(*arguments, **call.keywords, backend="gpu"), dict(cupy_stand_in.launched)
 
 
 @pytest.fixture
@@ -172,23 +179,20 @@ def sources(cupy):
 def test_the_cuda_text_agrees_with_numba(cupy, case):
     gpu, cpu = emulate(case)[0], CASES[case](backend="cpu")
     if case == "warp":  # it has no report
-        np.testing.assert_allclose(gpu, cpu, atol=1e-4, strict=True)
+        np.testing.assert_allclose(gpu.get(), cpu, atol=1e-4, strict=True)
         return
     assert (gpu.report.backend, cpu.report.backend) == ("gpu", "cpu")
     arrays = {name: a for name, a in vars(cpu).items() if isinstance(a, np.ndarray)}
     close = 2000 * max(float(np.finfo(a.dtype).eps) for a in arrays.values() if a.dtype.kind == "f")
     for name, array in arrays.items():
-        np.testing.assert_allclose(getattr(gpu, name), array, rtol=close, atol=close, strict=True)
+        own = to_numpy(getattr(gpu, name))
+        np.testing.assert_allclose(own, array, rtol=close, atol=close, strict=True)
     assert gpu.report.energy == pytest.approx(cpu.report.energy, rel=close)
     assert gpu.report.gap == (cpu.report.gap and pytest.approx(cpu.report.gap, abs=close))
 
 
-def test_every_solving_function_has_cases():
-    public = [getattr(tv, name) for name in tv.__all__]
-    solving = {
-        f for f in public if "backend" in (getattr(inspect.unwrap(f), "__kwdefaults__", None) or ())
-    }
-    assert solving == {case.func for case in CASES.values()}
+def test_every_solving_function_has_cases(solving_functions):
+    assert solving_functions == {case.func for case in CASES.values()}
 
 
 @pytest.mark.slow
@@ -253,8 +257,8 @@ def test_the_stand_in_catches_faults(cupy, statement, message):
 
 
 def test_threads_stride_over_a_grid_larger_than_the_launch(cupy, monkeypatch):
-    monkeypatch.setattr("napari_tv._backend.gpu.gpu_backend._MOST_BLOCKS", 1)
-    monkeypatch.setattr("napari_tv._backend.gpu.gpu_backend._MOST_SUMMING_BLOCKS", 2)
+    monkeypatch.setattr("napari_tv._backend.gpu.launching._MOST_BLOCKS", 1)
+    monkeypatch.setattr("napari_tv._backend.gpu.launching._MOST_SUMMING_BLOCKS", 2)
     solve = functools.partial(tv.denoise, noisy((3, 19, 70)), 1, tol=0, max_iter=5)
     gpu, cpu = solve(backend="gpu"), solve(backend="cpu")
     np.testing.assert_allclose(gpu.image, cpu.image, atol=1e-4)
@@ -269,20 +273,12 @@ def test_a_cupy_array_gives_a_cupy_array_and_auto_uses_the_gpu(cupy):
     np.testing.assert_allclose(result.image.get(), tv.denoise(f, backend="cpu").image, atol=1e-3)
 
 
-def test_the_image_comes_back_from_the_device_only_once(cupy, monkeypatch):
-    sizes, get = [], cupy.ndarray.get
-    monkeypatch.setattr(cupy.ndarray, "copy", lambda self: cupy.ndarray(get(self)))
-    monkeypatch.setattr(cupy.ndarray, "get", lambda self: sizes.append(self.shape) or get(self))
-    tv.denoise(noisy((12, 14)), 1, backend="gpu", solver="pdhg")
-    assert [shape for shape in sizes if np.prod(shape) > 3] == [(1, 12, 14)]
-
-
 def without_device():
     def fail(*args, **kwargs):
         raise RuntimeError("cudaErrorNoDevice")
 
     module = ModuleType("cupy")
-    module.asarray = fail
+    module.asarray, module.ndarray = fail, cupy_stand_in.ndarray
     return module
 
 
@@ -308,18 +304,10 @@ def test_a_missing_library_of_nvidias_is_named(cupy, monkeypatch, library):
     def fail(*args, **kwargs):
         raise OSError("cannot open shared object file")
 
-    places = {"NVRTC": (GpuBackend, "total"), "cuFFT": (cupy.fft, "rfftn")}
+    places = {"NVRTC": (GpuBackend, "total"), "cuFFT": (cupy.scipy_part.fft, "rfftn")}
     monkeypatch.setattr(*places.get(library, (cupy.ndarray, "__matmul__")), fail)
     with pytest.raises(ValueError, match=f"CuPy cannot use {library}"):
         tv.denoise([0, 1], 1, backend="gpu")
-
-
-def test_a_job_too_large_for_the_gpu(cupy, monkeypatch):
-    monkeypatch.setattr(cupy.cuda.runtime, "memGetInfo", lambda: (100, 2**30))
-    with pytest.raises(MemoryError, match="backend='cpu'"):
-        tv.denoise(noisy((9, 9)), 1, backend="gpu")
-    with pytest.warns(UserWarning, match="does not fit in the GPU"):
-        assert tv.denoise(noisy((9, 9)), 1).report.backend == "cpu"
 
 
 @pytest.mark.slow

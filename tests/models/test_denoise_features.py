@@ -18,7 +18,7 @@ from napari_tv._solvers.monitor import Monitor
 from napari_tv._stacks.job import Job
 from napari_tv._stacks.raster import Raster
 from napari_tv._stacks.scaled_energy import ScaledEnergy
-from napari_tv._tasks.denoise.anscombe import destabilise, stabilise
+from napari_tv._tasks.denoise.anscombe import anscombe, transformed, unbiased_inverse
 from napari_tv._tasks.denoise.gradient_field import smooth_normals, smooth_potential
 
 
@@ -36,10 +36,13 @@ def test_on_a_ramp_higher_orders_beat_tv_by_half_a_decibel(model):
 
 
 @pytest.mark.parametrize("photons", [0.05, 0.5, 2, 30])
-def test_the_inverse_of_anscombes_transform_has_no_bias(photons):
-    counts = np.arange(200.0)
-    mean = stats.poisson.pmf(counts, photons) @ stabilise(3 * counts + 50, 3, 50, np.dtype(float))
-    assert (destabilise(np.array([mean]), 3, 50) - 50) / 3 == pytest.approx(photons, abs=0.02)
+def test_the_inverse_of_anscombes_transform_has_no_bias(cpu, photons):
+    counts, camera = np.arange(200.0), (3, 50, cpu, np.dtype(float))
+    mean = transformed(anscombe, 3 * counts[None] + 50, *camera) @ stats.poisson.pmf(
+        counts, photons
+    )
+    found = transformed(unbiased_inverse, mean[None], *camera).item()
+    assert (found - 50) / 3 == pytest.approx(photons, abs=0.02)
 
 
 def test_mixed_solves_the_gaussian_problem_on_the_stabilised_image():

@@ -5,7 +5,9 @@ from support.oracle import Denoising
 
 import napari_tv as tv
 from napari_tv._phantoms import disturb, fibres
+from napari_tv._tasks.denoise_tensors import packing
 from napari_tv._tasks.denoise_tensors.denoise_tensors import TENSOR_MODELS
+from napari_tv._tasks.denoise_tensors.eigenvalues import keep_range
 
 
 def positive_field(*shape):
@@ -80,3 +82,20 @@ def test_frames_and_missing_matrices():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         tv.denoise_tensors(**{"field": positive_field(4, 3, 2, 2), "weight": 1} | options)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.parametrize(
+    ("dtype", "scale"), [("f4", 1e-25), ("f4", 1), ("f4", 1e25), ("f8", 1e-60)]
+)
+def test_clipping_eigenvalues_agrees_with_lapack(cpu, monkeypatch, size, dtype, scale):
+    monkeypatch.setitem(packing._PIECES, "cpu", 128)
+    data, field = np.random.default_rng(0).normal(size=(2, 300, size, size))
+    data, field = (a + a.swapaxes(1, 2) for a in (data / 5, field))
+    field[:3] = 9 * np.eye(size), np.ones((size, size)), 0 * field[0]  # equal eigenvalues
+    entries = [packing.entries_of((scale * a).astype(dtype), cpu) for a in (field, data)]
+    keep_range(entries[0].T, entries[1].T, cpu)
+    (values, vectors), allowed = np.linalg.eigh(field), np.linalg.eigvalsh(data)
+    expected = vectors * values.clip(allowed.min(), allowed.max())[:, None] @ vectors.swapaxes(1, 2)
+    found = packing.matrices_of(entries[0], cpu) / scale
+    np.testing.assert_allclose(found, expected, atol=100 * np.finfo(dtype).eps)

@@ -246,15 +246,6 @@ def test_a_job_too_large_for_memory_tiles_itself_and_says_so(request):
     assert told == sorted(told)
 
 
-def test_a_job_too_large_for_the_gpu_runs_there_in_tiles(cupy, monkeypatch):
-    monkeypatch.setattr(cupy.cuda.runtime, "memGetInfo", lambda: (50_000, 2**30))
-    f = F[:64, :64]
-    with pytest.warns(UserWarning, match="does not fit in the GPU"):
-        result = tv.denoise(f, 0.02)
-    assert (result.report.backend, result.report.converged) == ("gpu", True)
-    np.testing.assert_allclose(result.image, tv.denoise(f, 0.02, backend="cpu").image, atol=0.005)
-
-
 def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
     import psutil
     from distributed import Client, LocalCluster

@@ -38,8 +38,16 @@ class Backend(ABC):
     name: str
 
     @abstractmethod
-    def upload(self, array: np.ndarray, grid: Grid, dtype: DTypeLike) -> Array:
-        """A copy of `array`, which has shape `(*entries, *grid.shape)`, for kernels to use."""
+    def hold(self, array: Array) -> Array:
+        """The array where the backend works: in main memory or on the GPU. It is copied only if it
+        lies elsewhere, and it is not fit for kernels."""
+
+    @abstractmethod
+    def upload(self, array: Array, grid: Grid, dtype: DTypeLike) -> Array:
+        """A copy of `array`, which has shape `(*entries, *grid.shape)`, for kernels to use.
+
+        It may lie in main memory, or where the backend works.
+        """
 
     @abstractmethod
     def download(self, array: Array) -> np.ndarray:

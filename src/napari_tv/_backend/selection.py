@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import logging
+import sys
 
 from .. import _checks
 from .base import Backend
@@ -13,27 +14,40 @@ from .gpu.probe import NOT_INSTALLED, why_unusable
 
 BACKENDS = ("auto", "cpu", "gpu")
 
+_LEAST_GPU_BYTES = 4_000_000  # less fits a CPU's cache, where a step takes no longer than a launch
+_GPU_MARGIN = 2.0  # on a solve's arrays, for CuPy's temporaries and cuFFT's work areas
+
 _log = logging.getLogger("napari_tv")
 
 
-def open_backend(name: str, workers: int | None, work_bytes: int) -> Backend:
-    """The backend for a solve that holds `work_bytes` in arrays. `auto` prefers the GPU."""
-    if name != "cpu":
-        reason = why_unusable()
-        if reason is None:
-            import cupy
+class GpuMemoryError(MemoryError):
+    """It is known beforehand that a solve does not fit on the GPU."""
 
-            backend = GpuBackend(cupy)
-            if work_bytes <= (free := backend.free_bytes()):
-                return backend
-            reason = f"the solve needs {work_bytes / 1e9:.3g} GB and the GPU has {free / 1e9:.3g}"
+
+def open_backend(
+    name: str, workers: int | None, work_bytes: int, *, data_on_gpu: bool = False
+) -> Backend:
+    """The backend for a solve that holds `work_bytes` in arrays.
+
+    `auto` takes the GPU, but not for a small solve on data that lies in main memory.
+    """
+    if name != "cpu":
+        if reason := why_unusable():
             if name == "gpu":
-                raise MemoryError(f"{reason}. Use backend='cpu'.")
-        if name == "gpu":
-            raise ValueError(f"backend='gpu' cannot be used: {reason}. Use 'cpu' or 'auto'.")
+                raise ValueError(f"backend='gpu' cannot be used: {reason}. Use 'cpu' or 'auto'.")
+            if reason != NOT_INSTALLED:
+                _warn_once(reason)
+        elif name == "auto" and work_bytes < _LEAST_GPU_BYTES and not data_on_gpu:
+            reason = "the image is too small to gain from the GPU"
+        else:
+            backend = GpuBackend(sys.modules["cupy"])
+            if (needed := _GPU_MARGIN * work_bytes) <= (free := backend.free_bytes()):
+                return backend
+            reason = f"the solve needs {needed / 1e9:.3g} GB and the GPU has {free / 1e9:.3g}"
+            if name == "gpu":
+                raise GpuMemoryError(f"{reason}. Use backend='cpu'.")
+            _warn_once("a solve does not fit in the GPU's free memory")
         _log.info("Using the CPU: %s.", reason)
-        if why_unusable() not in (None, NOT_INSTALLED):
-            _warn_once(reason)
     from .cpu.cpu_backend import CpuBackend
 
     return CpuBackend(workers or usable_cores())
@@ -46,9 +60,21 @@ def _warn_once(reason: str) -> None:
 
 
 def gpu_room(name: str) -> int | None:
-    """The free bytes on the GPU, if that is what this backend would use."""
+    """How many bytes a solve's arrays may take on the GPU, if this backend would use that."""
     if name == "cpu" or why_unusable() is not None:
         return None
-    import cupy
+    return int(GpuBackend(sys.modules["cupy"]).free_bytes() / _GPU_MARGIN)
 
-    return GpuBackend(cupy).free_bytes()
+
+def likely_backend(name: str, work_bytes: float) -> str:
+    """The one that `open_backend` would now give for data in main memory."""
+    room = gpu_room(name)
+    suits = room is not None and _LEAST_GPU_BYTES <= work_bytes <= room
+    return name if name != "auto" else "gpu" if suits else "cpu"
+
+
+def ran_out_on_gpu(error: MemoryError) -> bool:
+    """Whether it is the GPU's memory that did not suffice, and not main memory."""
+    if isinstance(error, GpuMemoryError):
+        return True
+    return type(error).__name__ == "OutOfMemoryError" and "cupy" in type(error).__module__

@@ -45,21 +45,17 @@ def start_solve(x: Pixel, solution: Field, direction: Field, jacobi: Field, syst
 
 
 @Kernel
-def update_direction(
-    x: Pixel, direction: Field, residual: Field, jacobi: Field, beta: Value
-) -> None:
-    direction[x] = jacobi[x] * residual[x] + beta * direction[x]
-
-
-@Kernel
-def apply_system(x: Pixel, image: Field, direction: Field, system: System) -> tuple[Value]:
-    """`Ad`, and the curvature `dᵀAd`."""
+def apply_system(
+    x: Pixel, image: Field, direction: Field, residual: Field, jacobi: Field, system: System
+) -> tuple[Value, ...]:
+    """`q = Ad`, and all the sums that a step needs: `dᵀq`, `rᵀr`, `rᵀMr`, `rᵀMq` and `qᵀMq`."""
     image[x] = system.times(direction, x)
-    return (dot(direction[x], image[x]),)
+    q, r, m = image[x], residual[x], jacobi[x]
+    return dot(direction[x], q), dot(r, r), dot(r, m * r), dot(r, m * q), dot(q, m * q)
 
 
 @Kernel
-def update_solution(
+def conjugate_step(
     x: Pixel,
     solution: Field,
     residual: Field,
@@ -67,11 +63,11 @@ def update_solution(
     image: Field,
     jacobi: Field,
     alpha: Value,
-) -> tuple[Value, Value]:
-    """It returns the residual's square, with and without the preconditioner."""
+    beta: Value,
+) -> None:
     solution[x] = solution[x] + alpha * direction[x]
     residual[x] = residual[x] - alpha * image[x]
-    return dot(residual[x], jacobi[x] * residual[x]), dot(residual[x], residual[x])
+    direction[x] = jacobi[x] * residual[x] + beta * direction[x]
 
 
 def factor_bytes(grid: Grid, unknowns: int, reach: int) -> int:
@@ -100,21 +96,28 @@ class LinearSolver:
                 yield state
 
     def _conjugate_gradients(self, system: System, accuracy: float) -> Generator[int, None, None]:
+        """With one set of sums in a step, as each makes the host wait for a GPU.
+
+        `β` needs the next residual's size, which is foretold from those sums. It is summed afresh
+        in the next step, so that rounding errors do not add up.
+
+        Chen and Carson (2020), "Predict-and-recompute conjugate gradient variants", SIAM Journal on
+        Scientific Computing 42, A3084–A3108.
+        """
         backend, grid = self._problem.backend, self._problem.grid
         direction, image, jacobi = self._work
         arrays = self.solution, self.rhs, direction, image, jacobi
-        backend.run([start_solve(grid, self.solution, direction, jacobi, system)])
-        size, first = backend.total(update_solution(grid, *arrays, 0.0))
-        multiply, beta, left = apply_system(grid, image, direction, system), 0.0, first
+        begin = start_solve(grid, self.solution, direction, jacobi, system)
+        backend.run([begin, conjugate_step(grid, *arrays, 0.0, 0.0)])
+        multiply, first = apply_system(grid, image, direction, self.rhs, jacobi, system), None
         for k in range(1, _MOST_ITERATIONS):
-            if not left > accuracy**2 * first:
+            curvature, left, size, mixed, change = backend.total(multiply)
+            first = left if first is None else first
+            if not (left > accuracy**2 * first and curvature > 0):
                 break
-            backend.run([update_direction(grid, direction, self.rhs, jacobi, beta)])
-            (curvature,), before = backend.total(multiply), size
-            if not curvature > 0:
-                break
-            size, left = backend.total(update_solution(grid, *arrays, size / curvature))
-            beta = size / before
+            alpha = size / curvature
+            beta = max(1 + alpha * (alpha * change - 2 * mixed) / size, 0.0)
+            backend.run([conjugate_step(grid, *arrays, alpha, beta)])
             yield k
 
     def _factorise(self, system: System) -> None:
@@ -127,8 +130,8 @@ class LinearSolver:
         """Read off the kernel, by multiplying combs whose teeth are too far apart to interact."""
         from scipy import sparse
 
-        problem, (comb, image, _), period = self._problem, self._work, 2 * system.reach + 1
-        multiply, entries = apply_system(problem.grid, image, comb, system), []
+        problem, (comb, image, spare), period = self._problem, self._work, 2 * system.reach + 1
+        multiply, entries = apply_system(problem.grid, image, comb, spare, spare, system), []
         phases = (range(min(period, n)) for n in problem.grid.shape)
         for unknown, *phase in itertools.product(range(len(comb)), *phases):
             comb[...] = 0

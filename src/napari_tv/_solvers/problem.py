@@ -111,5 +111,5 @@ class State(PrimalDualIterate):
         problem = self.problem
         if problem.rounding is None:
             return self
-        u = problem.rounding(problem.backend.download(self.u))
+        u = problem.rounding(self.u)
         return replace(self, u=problem.backend.upload(u, problem.grid, self.u.dtype))

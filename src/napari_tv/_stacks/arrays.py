@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import importlib
 import sys
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 
 def inspect_array(name: str, data: Any) -> Any:
@@ -61,17 +64,32 @@ def to_numpy(data: Any) -> np.ndarray:
     """The data in main memory. A masked array stays one."""
     if is_dask(data):
         data = data.compute()
-    if _on_gpu(data):
+    if on_gpu(data):
         return np.asarray(data.get())
     return data if np.ma.isMaskedArray(data) else np.asarray(data)
 
 
-def like(source: Any, result: np.ndarray) -> Any:
+def like(source: Any, result: Any) -> Any:
     """`result` on the GPU if `source` was, and as a dask array if that was lazy."""
-    if is_lazy(source):
-        return as_dask(result)
-    return sys.modules["cupy"].asarray(result) if _on_gpu(source) else result
+    return as_dask(result) if is_lazy(source) else beside(source, result)
 
 
-def _on_gpu(data: Any) -> bool:
+def beside(place: Any, array: Any) -> Any:
+    """`array` on the GPU if the array `place` lies there, and otherwise in main memory.
+
+    Most of NumPy's functions take CuPy's arrays too, but none takes both kinds at once.
+    """
+    return sys.modules["cupy"].asarray(array) if on_gpu(place) else to_numpy(array)
+
+
+def empty_beside(place: Any, shape: tuple[int, ...], dtype: DTypeLike) -> Any:
+    return (sys.modules["cupy"] if on_gpu(place) else np).empty(shape, dtype)
+
+
+def ndimage_for(array: Any) -> ModuleType:
+    """SciPy's filters, or CuPy's equals of them."""
+    return importlib.import_module("cupyx." * on_gpu(array) + "scipy.ndimage")
+
+
+def on_gpu(data: Any) -> bool:
     return isinstance(data, getattr(sys.modules.get("cupy"), "ndarray", ()))

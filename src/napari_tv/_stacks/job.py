@@ -15,6 +15,7 @@ from .._backend.base import Backend
 from .._backend.recycling import recycling
 from .._backend.selection import BACKENDS, open_backend
 from .._solvers.monitor import Monitor
+from .arrays import on_gpu
 from .memory import require_memory
 from .stack import Stack
 
@@ -48,6 +49,12 @@ def bytes_needed(stack: Stack, footprint: Footprint) -> int:
     return stack.unread_bytes + round(numbers * stack.dtype.itemsize)
 
 
+def backend_beside(array: object, workers: int | None) -> contextlib.closing[Backend]:
+    """For a brief pass over an array, which is not worth moving it for."""
+    workers = None if workers is None else _checks.count("workers", workers, 1)
+    return contextlib.closing(open_backend("gpu" if on_gpu(array) else "cpu", workers, 0))
+
+
 @contextlib.contextmanager
 def open_job(
     stack: Stack,
@@ -68,7 +75,8 @@ def open_job(
     dtype = np.dtype(np.float64) if precise else work_dtype(stack, monitor.tol)
     work_arrays = footprint.work * dtype.itemsize / stack.dtype.itemsize
     work = round(work_arrays * math.prod(stack.raster_shape) * stack.dtype.itemsize)
-    with contextlib.closing(open_backend(backend, workers, work)) as chosen:
+    chosen = open_backend(backend, workers, work, data_on_gpu=stack.on_gpu)
+    with contextlib.closing(chosen):
         on_host = work_arrays if chosen.name == "cpu" else 2
         require_memory(bytes_needed(stack, footprint._replace(work=on_host)), stack.shape)
         stack.require_data()

@@ -74,7 +74,7 @@ def require_complete(name: str, stacks: Iterable[Stack]) -> None:
     missing = 0
     for stack in stacks:
         if not stack.whole_numbers:
-            rasters = map(stack.raster, stack.indices())
+            rasters = (each for c in range(stack.channels) for each in stack.stored_rasters(c))
             missing += sum(
                 int(np.isnan(each.values).sum()) for each in rasters if not each.complete
             )

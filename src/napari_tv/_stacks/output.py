@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from .._backend.recycling import take_bytes
 from .._once import once
+from .arrays import beside, to_numpy
 from .stack import Index, Stack
 
 
@@ -42,17 +44,22 @@ class Output:
         count = values.shape[-len(self._stack.raster_shape)] if self._colour else 1
         self._passing &= count == self._samples
         lead: tuple[Any, ...] = (*entry, *[slice(None)] * (len(self._entries) - len(entry)))
-        self._arranged[*lead, *index, slice(count) if self._colour else 0] = values
-
-    def result(self) -> Any:
-        return self._stack.like_source(self.array())
+        self._arranged[*lead, *index, slice(count) if self._colour else 0] = beside(
+            self._array, values
+        )
 
     def array(self) -> np.ndarray:
         """The result in main memory."""
+        return to_numpy(self._finished())
+
+    def result(self) -> Any:
+        return self._stack.like_source(self._finished())
+
+    def _finished(self) -> Any:
         stack, array = self._stack, self._array
         if self._passing:
             alpha: tuple[Any, ...] = (..., 3, *[slice(None)] * len(stack.spacing))
-            self._arranged[alpha] = stack.arranged[alpha]
+            self._arranged[alpha] = beside(array, stack.in_place[alpha])
         if "S" in stack.axes and not self._colour:
             array = array.squeeze(len(self._entries) + stack.axes.index("S"))
         return array
@@ -63,6 +70,8 @@ class Output:
         sizes = zip(self._stack.axes, self._stack.shape, strict=True)
         shape = [self._samples + self._alpha if letter == "S" else n for letter, n in sizes]
         whole, dtype = (*self._entries, *shape), np.dtype(self._dtype)
+        if self._stack.on_gpu:
+            return sys.modules["cupy"].empty(whole, dtype)  # type: ignore[no-any-return]
         if math.prod(self._stack.batch_shape) > 1 or self._entries:
             return np.empty(whole, dtype)
         return take_bytes(math.prod(whole) * dtype.itemsize).view(dtype).reshape(whole)

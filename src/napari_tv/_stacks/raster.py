@@ -6,12 +6,14 @@ It is solved in working units, in which float32 is precise enough.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._backend.tracing import Grid
+from .._backend.base import Backend
+from .._backend.tracing import Array, Grid
 from .._once import once
+from .arrays import beside, empty_beside, on_gpu, to_numpy
 
 _COMFORTABLE = 20  # a range within 2 ** ±this is solved as it is
 _WEIGHT_LIMIT = 1e18  # in working units; float32 must hold its square and its inverse's
@@ -42,7 +44,7 @@ class Units:
         """`values` itself if nothing changes; otherwise a new array of `dtype`."""
         if self == Units():
             return values
-        work = np.empty(values.shape, dtype)
+        work: np.ndarray = empty_beside(values, values.shape, dtype)
         if self.origin:
             values = np.subtract(values, self.origin, out=work, dtype=np.float64)
         np.divide(values, self.unit, out=work, dtype=np.float64)
@@ -51,7 +53,7 @@ class Units:
     def from_work(self, work: np.ndarray, dtype: np.dtype) -> np.ndarray:
         if self == Units():
             return work.astype(dtype, copy=False)
-        out: np.ndarray = np.multiply(work, self.unit, out=np.empty(work.shape, dtype))
+        out: np.ndarray = np.multiply(work, self.unit, out=empty_beside(work, work.shape, dtype))
         return np.add(out, self.origin, out=out, dtype=np.float64) if self.origin else out
 
     def rounded(self, work: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -63,7 +65,8 @@ class Units:
 class Raster:
     """Data of shape `(samples, *grid.shape)`, in which NaN marks what is missing.
 
-    `low` and `high` are the range of the rest, or NaN if there is none.
+    `low` and `high` are the range of the rest, or NaN if there is none. The values lie in main
+    memory, unless they are complete and the raster was put `on` the GPU.
     """
 
     values: np.ndarray
@@ -77,10 +80,11 @@ class Raster:
         """Masked and infinite values become NaN. The array is copied only if it must change."""
         if np.ma.is_masked(values):
             values = np.ma.filled(values.astype(np.result_type(values, np.float32)), np.nan)
-        values = np.asarray(values)
+        values = values if on_gpu(values) else np.asarray(values)
         low, high = float(values.min()), float(values.max())
         complete = math.isfinite(low) and math.isfinite(high)
         if not complete:
+            values = to_numpy(values)
             values = np.where(np.isfinite(values), values, np.nan)
             low, high = (float(pick.reduce(values, axis=None)) for pick in (np.fmin, np.fmax))
         return cls(values, Grid(values.shape[1:], spacing), low, high, complete)
@@ -110,6 +114,17 @@ class Raster:
         """Other values at the same spacing."""
         return Raster.of(values, self.grid.spacing)
 
+    def on(self, backend: Backend) -> Raster:
+        """Where the backend works, if it is complete: SciPy fills the holes of any other."""
+        return replace(self, values=backend.hold(self.values)) if self.complete else self
+
+    def in_main_memory(self) -> Raster:
+        return replace(self, values=to_numpy(self.values)) if on_gpu(self.values) else self
+
+    def fetch(self, array: Array) -> np.ndarray:
+        """One of a backend's arrays, brought to where the values lie. It may share its memory."""
+        return beside(self.values, array)  # type: ignore[no-any-return]
+
     def filled(self) -> np.ndarray:
         """The values, with the nearest known pixel's in place of each missing one."""
         if self.complete:
@@ -128,5 +143,5 @@ class Raster:
         """The raster with lower values raised to `floor`."""
         if not self.low < floor:
             return self
-        raised = np.maximum(self.values, floor, dtype=np.result_type(self.values, np.float32))
+        raised = np.maximum(self.values, floor, dtype=np.result_type(self.values.dtype, np.float32))
         return self.holding(raised)

@@ -7,8 +7,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arrays import to_numpy
 from .raster import Raster
-from .stack import Stack
+from .stack import Index, Stack
 
 _PIXELS = 512 * 512
 _CROPS = 8
@@ -25,7 +26,7 @@ def sample(stack: Stack, channel: int, pixels: int = _PIXELS) -> list[Raster]:
     crops: list[Raster] = []
     for corner in spread_corners(others + space, [1] * len(others) + shape):
         window = [slice(at, at + n) for at, n in zip(corner[len(others) :], shape, strict=True)]
-        crop = Raster.of(stack.values((channel, *corner[: len(others)]))[:, *window], stack.spacing)
+        crop = _crop(stack, (channel, *corner[: len(others)]), window)
         if not crop.flat:
             crops.append(crop)
         if len(crops) == _CROPS:
@@ -41,12 +42,16 @@ def sample_clips(stack: Stack, channel: int, frames: int) -> list[list[Raster]]:
     for corner in spread_corners(others + space, size + shape):
         window = [slice(at, at + n) for at, n in zip(corner[len(others) :], shape, strict=True)]
         places = np.array(list(np.ndindex(*size))) + corner[: len(others)]
-        clip = [Raster.of(stack.values((channel, *at))[:, *window], stack.spacing) for at in places]
+        clip = [_crop(stack, (channel, *map(int, at)), window) for at in places]
         if not clip[0].flat:
             clips.append(clip)
         if len(clips) == _CLIPS:
             break
     return clips
+
+
+def _crop(stack: Stack, index: Index, window: list[slice]) -> Raster:
+    return Raster.of(to_numpy(stack.stored(index)[:, *window]), stack.spacing)
 
 
 def crop_shape(space: tuple[int, ...], pixels: int) -> list[int]:

@@ -15,6 +15,7 @@ from .._energies.regulariser import Ingredients, Regulariser
 from .._energies.varying import with_shares
 from .._solvers.constant_solution import constant_solution
 from .._solvers.problem import Problem, State
+from .arrays import to_numpy
 from .job import Job
 from .raster import Raster
 
@@ -63,7 +64,9 @@ class ScaledEnergy:
         if uneven or not regulariser.keeps_range or steepness <= _OVERWHELMING * slope:
             return None
         zero = self.units.level(energy.offset or 0)
-        u, p = constant_solution(self.work(raster.values), raster.grid.spacing, energy.noise, zero)
+        u, p = constant_solution(
+            to_numpy(self.work(raster.values)), raster.grid.spacing, energy.noise, zero
+        )
         if regulariser.degree == 1 and np.square(p).sum((0, 1)).max() > regulariser.weight**2:
             return None
         flat = State(problem, self.upload(u), self.upload(p))

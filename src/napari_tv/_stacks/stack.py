@@ -9,8 +9,9 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from .._backend.base import Backend
 from .._once import once
-from .arrays import inspect_array, like, result_dtype, to_numpy
+from .arrays import inspect_array, like, on_gpu, result_dtype, to_numpy
 from .axes import SPACE, parse_axes, parse_spacing
 from .memory import require_memory
 from .raster import Raster
@@ -88,14 +89,26 @@ class Stack:
         return {name: at for name, at, size in places if size > 1}
 
     def values(self, index: Index) -> np.ndarray:
-        """A raster's data as it is stored, without alpha."""
+        """A raster's data in main memory and in its own type, without alpha."""
         return self.arranged[index][: self.raster_shape[0]]  # type: ignore[no-any-return]
 
-    def raster(self, index: Index, *, alpha: bool = False) -> Raster:
-        return Raster.of(self.arranged[index] if alpha else self.values(index), self.spacing)
+    def stored(self, index: Index, *, alpha: bool = False) -> Any:
+        """The `values` where they lie, which may be on the GPU."""
+        return self.in_place[index][: None if alpha else self.raster_shape[0]]
+
+    def raster(self, index: Index, on: Backend | None = None, *, alpha: bool = False) -> Raster:
+        """In main memory, or else as `Raster.on` would place it."""
+        values = self.stored(index, alpha=alpha)
+        placed = to_numpy(values) if on is None or np.ma.is_masked(values) else on.hold(values)
+        return Raster.of(placed, self.spacing)
 
     def rasters(self, channel: int) -> Iterator[Raster]:
         return (self.raster((channel, *place)) for place in np.ndindex(self.batch_shape[1:]))
+
+    def stored_rasters(self, channel: int) -> Iterator[Raster]:
+        """The `rasters` where they lie."""
+        places = np.ndindex(self.batch_shape[1:])
+        return (Raster.of(self.stored((channel, *place)), self.spacing) for place in places)
 
     def channel(self, c: int) -> Stack:
         """One channel, without the C axis."""
@@ -120,8 +133,10 @@ class Stack:
         return self._source.dtype.kind != "f" and not np.ma.isMaskedArray(self._source)
 
     def has_data(self, index: Index) -> bool:
-        values = self.values(index)  # a glance usually settles it
-        return any(np.ma.filled(np.isfinite(a), False).any() for a in (values[..., :1], values))
+        values = self.stored(index)  # a glance usually settles it
+        if np.ma.isMaskedArray(values):
+            return any(np.isfinite(a).filled(False).any() for a in (values[..., :1], values))
+        return any(np.isfinite(a).any() for a in (values[..., :1], values))
 
     def require_data(self) -> None:
         if any(map(self.has_data, self.indices())):
@@ -145,19 +160,29 @@ class Stack:
 
     def span(self, channel: int) -> float:
         """From a channel's least known value to its greatest."""
-        ends = [end for raster in self.rasters(channel) for end in (raster.low, raster.high)]
+        ends = [end for raster in self.stored_rasters(channel) for end in (raster.low, raster.high)]
         ends = [end for end in ends if not math.isnan(end)]
         return max(ends, default=0.0) - min(ends, default=0.0)
 
     def complete(self, channel: int) -> bool:
         """Whether no value is missing in any of the channel's rasters that need solving."""
-        if self.arranged.dtype.kind != "f" and not np.ma.isMaskedArray(self.arranged):
+        if self.in_place.dtype.kind != "f" and not np.ma.isMaskedArray(self.in_place):
             return True
-        return all(raster.complete or raster.flat for raster in self.rasters(channel))
+        return all(raster.complete or raster.flat for raster in self.stored_rasters(channel))
 
     @once
     def arranged(self) -> np.ndarray:
         return self.arrange(to_numpy(self._source))
+
+    @property
+    def on_gpu(self) -> bool:
+        return on_gpu(self._source)
+
+    @property
+    def in_place(self) -> Any:
+        """`arranged`, but still on the GPU if the image lies there and has not had to be read."""
+        unread = self.on_gpu and "arranged" not in vars(self)
+        return self.arrange(self._source) if unread else self.arranged
 
     def arrange(self, array: np.ndarray) -> np.ndarray:
         """A view of an array with the image's axes. Any axes before those stay in front."""
@@ -189,14 +214,16 @@ class Stack:
 
     def repeated(self, factors: dict[str, int]) -> Stack:
         """A stack in which each pixel has become a block, that many pixels along each axis."""
-        array, counts = to_numpy(self._source), [factors.get(a, 1) for a in self.axes]
+        array = self._source if self.on_gpu else to_numpy(self._source)
+        counts = [factors.get(a, 1) for a in self.axes]
         shape = tuple(n * k for n, k in zip(self.shape, counts, strict=True))
         require_memory(math.prod(shape) * (array.itemsize + self.dtype.itemsize), shape)
         for axis in reversed(np.flatnonzero(np.array(counts) > 1)):
-            array = array.repeat(counts[axis], axis)
+            array = array.repeat(counts[axis], int(axis))
         spacing = [size / factors[letter] for letter, size in self.voxel.items()]
         finer = Stack(array, self.axes, spacing, self.name)
-        finer._source, finer.arranged = self._source, finer.arranged
+        if not self.on_gpu:  # the source may be lazy, and the result must then be so too
+            finer._source, finer.arranged = self._source, finer.arranged
         return finer
 
     def like_source(self, result: np.ndarray) -> Any:

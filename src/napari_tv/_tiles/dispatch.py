@@ -12,11 +12,12 @@ import numpy as np
 
 from .. import _checks
 from .._backend.cores import usable_cores
-from .._backend.selection import gpu_room
+from .._backend.selection import gpu_room, ran_out_on_gpu
 from .._stacks.arrays import is_lazy, like
 from .._stacks.axes import SPACE
 from .._stacks.memory import available_bytes, require_memory
 from .._task_record import Arguments, Role, Stages, Task, TiledTask
+from .fallback import falling_back
 from .graph import warn_of_shortfall
 from .running import Runner
 from .tiling import TILE_BYTES, pixel_bytes, stack_of, tiled
@@ -39,19 +40,20 @@ def dispatch(task: Task, arguments: Arguments) -> Stages[Any]:
         stack = stack_of(task, arguments)
         solved = zip(task.cut_as(stack.axes), stack.shape, strict=True)
         pixels = math.prod(n for letter, n in solved if letter in SPACE)
-        if pixel_bytes(task, arguments, stack) * pixels > room:
+        if (needed := pixel_bytes(task, arguments, stack) * pixels) > room:
             return (yield from _into_memory(task, arguments, room))
     try:
         return (yield from task.stages(**arguments))
-    except MemoryError:
-        pass  # leaving the handler frees what the solve held
-    return (yield from _into_memory(task, arguments, None))
+    except MemoryError as error:  # leaving the handler frees what the solve held
+        on_gpu = room is not None and ran_out_on_gpu(error)
+    room = int(min(needed, gpu_room(arguments["backend"]) or 0)) if on_gpu else None
+    return (yield from _into_memory(task, arguments, room))
 
 
 def _whole(task: Task, what: str, arguments: Arguments) -> Stages[Any]:
     """A call that cannot be tiled, because of `what`."""
     try:
-        result = yield from task.stages(**arguments)
+        result = yield from falling_back(task, arguments)
     except MemoryError as error:
         raise MemoryError(f"{error} Crop or bin it: {what} cannot be tiled.") from None
     if is_lazy(arguments[task.image]):

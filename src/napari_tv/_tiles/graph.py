@@ -15,6 +15,7 @@ from .._solvers.monitor import Progress
 from .._solvers.report import ConvergenceWarning
 from .._stacks.wanted_frames import only_frames
 from .._task_record import Arguments, TiledTask, finish
+from .fallback import falling_back
 from .inputs import Input
 from .layout import Layout, Place
 from .running import leave_if_abandoned
@@ -51,7 +52,7 @@ class TileSolver:
             own = dict(zip(self.inputs, blocks, strict=True))
             frames = self.layout.kept(place)[axes.index("T")] if "T" in axes else None
             with _checks.held_warnings(), only_frames(frames):  # the samples have warned once
-                result = finish(self.task.stages(**arguments | own | {"progress": self._heed}))
+                result = finish(falling_back(self.task, arguments | own | {"progress": self._heed}))
             arrays = {name: getattr(result, name) for name in self.forms}
             outcome = result.report.iterations, result.report.converged
         if self.progress is None and arguments["tol"] and not outcome[1]:

@@ -60,6 +60,12 @@ class Layout:
         return layout
 
     @property
+    def pixels(self) -> int:
+        """Of one raster of the largest tile, with its halo."""
+        sides = zip(self.axes, self.core, self.halo, self.shape, strict=True)
+        return math.prod(min(core + 2 * halo, n) for a, core, halo, n in sides if a in SPACE)
+
+    @property
     def counts(self) -> tuple[int, ...]:
         return tuple(-(-n // core) for n, core in zip(self.shape, self.core, strict=True))
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._backend.selection import likely_backend
 from .._stacks.arrays import inspect_array, unwrapped
 from .._stacks.job import work_dtype
 from .._stacks.stack import Stack
@@ -78,7 +79,8 @@ def tiled(
         given = _checks.count("napari_tv.halo", given, 0)
         halo = {letter: math.ceil(given / size) for letter, size in stack.voxel.items()}
     halo["T"] = max(task.frames_around(**own) for own in each)
-    pixels = room / max(pixel_bytes(task, own, stack) for own in each)
+    per_pixel = max(pixel_bytes(task, own, stack) for own in each)
+    pixels = room / per_pixel
     pixels = min(pixels, _PLANE_PIXELS) if len(set(stack.space) & set(cut)) < 3 else pixels
     pixels = _checks.positive("napari_tv.tile", dask.config.get("napari_tv.tile", pixels))
 
@@ -94,7 +96,8 @@ def tiled(
     )
     arrays = lazy_results(solver, list(inputs.values()))
     seconds = time.perf_counter() - started
-    report = PendingReport.awaiting(arrays.pop(OUTCOMES), trial.report.backend, seconds)
+    backend = likely_backend(arguments["backend"], solver.layout.pixels * per_pixel)
+    report = PendingReport.awaiting(arrays.pop(OUTCOMES), backend, seconds)
     return dataclasses.replace(trial, report=report, **arrays)
 
 

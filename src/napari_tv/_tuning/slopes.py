@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
+from .._stacks.arrays import ndimage_for
 from .._stacks.raster import Raster
 
 
 def smoothed(values: np.ndarray, spacing: tuple[float, ...], sigma: float = 1) -> np.ndarray:
     """A raster's floating-point values without their finest noise."""
-    return np.asarray(
-        ndimage.gaussian_filter(values, (0, *(sigma / h for h in spacing)), truncate=3)
-    )
+    sigmas = (0, *(sigma / h for h in spacing))
+    blurred: np.ndarray = ndimage_for(values).gaussian_filter(values, sigmas, truncate=3)
+    return blurred
 
 
 def mean_slope(values: np.ndarray, spacing: tuple[float, ...]) -> float:
     """About the mean of `|∇u|`."""
     steps = (np.diff(values, axis=a) / h for a, h in enumerate(spacing, 1) if values.shape[a] > 1)
-    return float(np.hypot.reduce([0, *(np.abs(along).mean(dtype=float) for along in steps)]))
+    return float(np.hypot.reduce([0, *(float(np.abs(along).mean(dtype=float)) for along in steps)]))
 
 
 def typical_slope(crops: list[Raster]) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..base import Backend, Convolution
-from ..tracing import Call, Grid
+from ..tracing import Array, Call, Grid
 from . import lane_cosine
 from .lane_convolution import LaneConvolution
 from .memory_layout import allocate
@@ -34,6 +34,9 @@ class CpuBackend(Backend):
 
     def close(self) -> None:
         self._pool.shut_down()
+
+    def hold(self, array: Array) -> np.ndarray:
+        return array if isinstance(array, np.ndarray) else np.asarray(array.get())
 
     def upload(self, array: np.ndarray, grid: Grid, dtype: DTypeLike) -> np.ndarray:
         copy = allocate(array.shape[: -len(grid.shape)], grid.shape, np.dtype(dtype), zeroed=False)

@@ -1,8 +1,9 @@
 """A `Program` as CUDA C++ that needs no header.
 
 The kernel's parameters are the grid's shape, a pointer to each C-ordered array, the run-time
-numbers, and `sums` if it has any. Threads stride over the grid, so any launch size is right.
-Each thread writes its own totals to `sums`: there are no atomics and no barriers.
+numbers, a pointer to `numbers` that replace those unless it is null, and `sums` if it has any.
+Threads stride over the grid, so any launch size is right. Each thread writes its own totals to
+`sums`: there are no atomics and no barriers.
 """
 
 from __future__ import annotations
@@ -40,6 +41,7 @@ def cuda_source(program: Program) -> str:
             for k in range(len(program.arrays))
         ),
         *(f"real s{k}" for k in range(program.scalars)),
+        "const real* __restrict__ numbers",
         *(["double* __restrict__ sums"] if program.sums else []),
     ]
     body = [
@@ -61,13 +63,15 @@ def cuda_source(program: Program) -> str:
         "#define FIRST(a) ((long long)blockIdx.a * blockDim.a + threadIdx.a)",
         "#define THREADS(a) ((long long)gridDim.a * blockDim.a)",
         f'extern "C" __global__ void {ENTRY}({", ".join(parameters)}) {{',
+        *(f"  if (numbers) s{k} = AT(numbers, {k});" for k in range(program.scalars)),
         *(f"  double total{n} = 0;" for n in range(count)),
         *(f"  for (long long {a} = FIRST({a}); {a} < n{a}; {a} += THREADS({a}))" for a in axes),
         "  {",
         *(f"    {line}" for line in body),
         "  }",
         "#define THREAD ((FIRST(z) * THREADS(y) + FIRST(y)) * THREADS(x) + FIRST(x))",
-        *(f"  AT(sums, THREAD * {count} + {n}) = total{n};" for n in range(count)),
+        "#define ALL (THREADS(z) * THREADS(y) * THREADS(x))",
+        *(f"  AT(sums, {n} * ALL + THREAD) = total{n};" for n in range(count)),
         "}",
     ]
     return "\n".join(lines) + "\n"

@@ -1,25 +1,19 @@
-"""The GPU backend: launching each program's CUDA text through CuPy."""
+"""The GPU backend, whose arrays are CuPy's."""
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..base import Backend, Convolution, convolution_size
-from ..program import Program
 from ..tracing import Array, Call, Grid
-from .cuda import ENTRY, cuda_source
+from .launching import GRAPH_ITERATIONS, Graph, Launch
 
-OPTIONS = ("--std=c++17",)
-
-_MOST_BLOCKS = 65535  # CUDA's limit along y and z
-_MOST_SUMMING_BLOCKS = 1024  # fills a large device, yet keeps the partial sums small
+_MOST_GRAPHS = 16
 
 
 class GpuBackend(Backend):
@@ -27,12 +21,25 @@ class GpuBackend(Backend):
 
     def __init__(self, cupy: ModuleType) -> None:
         self._cupy = cupy
+        self._graphs: dict[Hashable, Graph] = {}
+
+    def close(self) -> None:
+        """CuPy would keep its pool and cuFFT's work areas from all other programs, for good."""
+        self._graphs.clear()
+        self._cupy.fft.config.get_plan_cache().clear()
+        self._cupy.get_default_memory_pool().free_all_blocks()
 
     def free_bytes(self) -> int:
         free, _ = self._cupy.cuda.runtime.memGetInfo()
         return int(free + self._cupy.get_default_memory_pool().free_bytes())
 
-    def upload(self, array: np.ndarray, grid: Grid, dtype: DTypeLike) -> Array:
+    def hold(self, array: Array) -> Array:
+        too_wide = array.dtype.itemsize > 8  # CuPy has no long double
+        return self._cupy.asarray(array.astype(float) if too_wide else array)
+
+    def upload(self, array: Array, grid: Grid, dtype: DTypeLike) -> Array:
+        if isinstance(array, self._cupy.ndarray):
+            return array.astype(dtype, order="C")
         return self._cupy.asarray(np.ascontiguousarray(array, dtype))
 
     def download(self, array: Array) -> np.ndarray:
@@ -75,22 +82,30 @@ class GpuBackend(Backend):
         return self._cupy.ascontiguousarray(whole[..., *map(slice, grid.shape)], whole.dtype)
 
     def run(self, calls: Sequence[Call], iterations: int = 1) -> None:
-        sizes = [_launch_size(call.shape, _MOST_BLOCKS) for call in calls]
         tables = [call.scalar_table(iterations) for call in calls]
-        for iteration in range(iterations):
-            for call, size, table in zip(calls, sizes, tables, strict=True):
-                self._launch(call, size, table[iteration])
+        if replayed := iterations - iterations % GRAPH_ITERATIONS:
+            self._graph(calls).replay(np.hstack(tables)[:replayed])
+        launches = [Launch(self._cupy, call) for call in calls]
+        for iteration in range(replayed, iterations):
+            for launch, table in zip(launches, tables, strict=True):
+                launch(table[iteration])
+
+    def _graph(self, calls: Sequence[Call]) -> Graph:
+        key = Graph.key(calls)
+        self._graphs[key] = (
+            self._graphs.pop(key) if key in self._graphs else Graph(self._cupy, calls)
+        )
+        if len(self._graphs) > _MOST_GRAPHS:
+            del self._graphs[next(iter(self._graphs))]
+        return self._graphs[key]
 
     def total(self, call: Call) -> list[float]:
-        blocks, threads = size = _launch_size(call.shape, _MOST_SUMMING_BLOCKS)
-        sums = self._cupy.zeros((math.prod(blocks + threads), len(call.program.sums)), np.float64)
-        self._launch(call, size, call.scalar_table(1)[0], sums)
-        return list(map(float, sums.sum(axis=0).get()))
-
-    def _launch(self, call: Call, size: Any, scalars: np.ndarray, *sums: Array) -> None:
-        numbers = scalars.astype(call.program.precision)
-        arguments = (*map(np.int64, call.shape), *call.arrays, *numbers, *sums)
-        _compile(self._cupy, call.program)(*size, arguments)
+        """In two stages. CuPy gives each sum that it returns to one block, however long it is."""
+        launch = Launch(self._cupy, call)
+        shape = len(call.program.sums), math.prod(launch.blocks), math.prod(launch.threads)
+        sums = self._cupy.empty(shape, np.float64)
+        launch(call.scalar_table(1)[0], sums)
+        return list(map(float, sums.sum(axis=2).sum(axis=1).get()))
 
 
 class _CufftConvolution(Convolution):
@@ -125,18 +140,3 @@ class _CufftConvolution(Convolution):
         spectrum = fft.rfftn(image, s=self._size, axes=axes)
         spectrum *= gains
         out[...] = fft.irfftn(spectrum, s=self._size, axes=axes)[tuple(map(slice, out.shape))]
-
-
-@functools.cache
-def _compile(cupy: ModuleType, program: Program) -> Any:
-    """CuPy keeps the result on disk, keyed on the text."""
-    return cupy.RawModule(code=cuda_source(program), options=OPTIONS).get_function(ENTRY)
-
-
-def _launch_size(shape: tuple[int, ...], most: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The numbers of blocks and of threads in a block, x first, with at most `most` blocks."""
-    threads = ((256,), (32, 8), (32, 8, 1))[len(shape) - 1]
-    blocks: list[int] = []
-    for size, step in zip(reversed(shape), threads, strict=True):
-        blocks.append(min(-(-size // step), most // math.prod(blocks)))
-    return tuple(blocks), threads

@@ -9,6 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from ..._backend.tracing import Array
+from ..._stacks.arrays import beside, ndimage_for
 from ..._stacks.raster import Raster
 from .blur import OpenBlur
 from .psf_reach import is_hazy
@@ -46,15 +48,14 @@ def halved_psf(psf: np.ndarray) -> np.ndarray:
     return psf
 
 
-def doubled(
-    coarse: np.ndarray, coarse_margins: list[tuple[int, int]], blur: OpenBlur
-) -> np.ndarray:
+def doubled(coarse: Array, coarse_margins: list[tuple[int, int]], blur: OpenBlur) -> Array:
     """A solution with those margins on the grid of the finer `blur`, by linear interpolation.
 
     It is softened along Z too. There a coarse solution is too sharp, to make up for its wide
     pixels, and the data would be slow to take that back.
     """
-    coarse = ndimage.convolve1d(coarse, _SOFTENING, -3, mode="nearest")
+    softening = beside(coarse, np.array(_SOFTENING))
+    coarse = ndimage_for(coarse).convolve1d(coarse, softening, -3, mode="nearest")
     for axis in reversed(_ACROSS):
         before, last = blur.margins[axis][0], coarse.shape[axis] - 1
         at = (np.arange(blur.grid.shape[axis]) - before - 0.5) / 2 + coarse_margins[axis][0]

@@ -233,7 +233,7 @@ def deconvolve(
         parameters |= {"margin": list(margins.values())} if margins else {}
         yield parameters
         for index in stack.indices():
-            raster, energy = stack.raster(index), energies[index[0]]
+            raster, energy = stack.raster(index, job.backend), energies[index[0]]
             with monitor.part(1) as run:
                 output[index] = solvers[index[0]](raster, energy, job, run)
             if noise == "poisson" and not energy.offset and raster.low < 0:
@@ -288,7 +288,7 @@ def _warn_if_cut_off(psfs: list[np.ndarray], stack: Stack) -> None:
 
 def _warn_if_above_the_data(stack: Stack, channel: int, offset: float, background: float) -> None:
     level = offset + background
-    if level > 0 and all(raster.high < level for raster in stack.rasters(channel)):
+    if level > 0 and all(raster.high < level for raster in stack.stored_rasters(channel)):
         given = {"offset": offset, "background": background}
         words = " plus ".join(f"{name}={value:g}" for name, value in given.items() if value)
         _checks.warn(f"{words} is above all the data, so the result is {offset or 'zero'}")

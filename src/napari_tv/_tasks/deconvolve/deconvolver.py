@@ -62,8 +62,8 @@ class Deconvolver:
         if energy.noise == "poisson":
             raster = raster.at_least(offset)
         if raster.flat:
-            u = np.subtract(raster.values, self.background, dtype=float)
-            return np.asarray(np.maximum(u, offset) if self.nonnegative else u)
+            u: np.ndarray = np.subtract(raster.values, self.background, dtype=float)
+            return np.maximum(u, offset) if self.nonnegative else u
         least = _NO_WEIGHT * (raster.high - raster.low) ** (energy.data_degree - 1)
         by_root = Scheme.QUASI_NEWTON in energy.model.schemes
         origin = offset + self.background if by_root or self.margin is not None else None
@@ -73,7 +73,7 @@ class Deconvolver:
         u, margins = (self._by_root if by_root else self._convex)(scaled, run)
         u = u[:, *(slice(before, -after or None) for before, after in margins)]
         units = replace(scaled.units, origin=scaled.units.origin - self.background)
-        u = np.ascontiguousarray(units.from_work(u, job.result_dtype))
+        u = units.from_work(u, job.result_dtype).astype(job.result_dtype, order="C", copy=False)
         if self.nonnegative:  # rounding may have left a trace below the floor
             np.maximum(u, offset, out=u)
         return u if raster.complete else np.where(np.isnan(raster.values), np.nan, u)
@@ -94,7 +94,7 @@ class Deconvolver:
         v = job.backend.upload(np.sqrt(guess, out=guess), problem.grid, job.work_dtype)
         del guess, coarse
         run(root_lbfgs(problem, v, light), scaled.energy_unit())
-        root = job.backend.download(v)
+        root = raster.fetch(v)
         return np.square(root, out=root), problem.blur.margins
 
     def _on_coarser_grid(self, scaled: ScaledEnergy) -> _Solution | None:
@@ -116,7 +116,7 @@ class Deconvolver:
         problem = self._problem(scaled, mean, mean_slope(guess, scaled.raster.grid.spacing) or 1.0)
         if solver == "auto":
             zero = problem.zero
-            dark = zero is not None and guess.min() - zero < _DARK * (mean - zero)
+            dark = zero is not None and float(guess.min()) - zero < _DARK * (mean - zero)
             solver = "pdhg" if dark or self.margin is not None else "split-bregman"
         if solver == "richardson-lucy":  # it only multiplies, so it must start above the floor
             guess[...] = max(mean, (problem.floor or 0) + problem.slope)
@@ -129,7 +129,7 @@ class Deconvolver:
             return run(with_energy_drift(start, DECONVOLVERS[solver](start)), scaled.energy_unit())
 
         end = solve(start) if solver == "richardson-lucy" else solve_warm_started(solve, start)
-        return problem.backend.download(end.u), problem.blur.margins
+        return scaled.raster.fetch(end.u), problem.blur.margins
 
     def _problem(self, scaled: ScaledEnergy, mean: float, slope: float = 1.0) -> BlurredProblem:
         """`mean` and `slope` are the data's typical value and gradient, in working units."""

@@ -6,20 +6,28 @@ import math
 
 import numpy as np
 
+from ..._backend.base import Backend
+from ..._backend.tracing import Field, Grid, Kernel, Pixel
+from ..._backend.values import Value, sqrt, where
+from ..._stacks.arrays import beside, result_dtype
+
 _DARK = 2 * math.sqrt(3 / 8)
 
 
-def stabilise(values: np.ndarray, gain: float, offset: float, dtype: np.dtype) -> np.ndarray:
+def _at_least(value: Value, floor: float) -> Value:
+    """NaN stays NaN."""
+    return where(value < floor, floor, value)
+
+
+@Kernel
+def anscombe(x: Pixel, z: Field, gain: Value, offset: Value) -> None:
     """Anscombe's transform: noise of variance `gain · (value − offset)` gets variance 1."""
-    z: np.ndarray = np.subtract(values, offset, dtype=np.result_type(values, dtype))
-    z /= gain / 4
-    z += _DARK**2
-    np.sqrt(np.maximum(z, 0, out=z), out=z)
-    return z
+    z[x] = sqrt(_at_least((z[x] - offset) / (gain / 4) + _DARK**2, 0))
 
 
-def destabilise(z: np.ndarray, gain: float, offset: float) -> np.ndarray:
-    """The intensity whose noisy values have the mean `z` after `stabilise`.
+@Kernel
+def unbiased_inverse(x: Pixel, z: Field, gain: Value, offset: Value) -> None:
+    """The intensity whose noisy values have the mean `z` after `anscombe`.
 
     Simply solving for the value would come out low by up to a quarter of a photon. This is
     Mäkitalo and Foi's closed form for the exact unbiased inverse, with `d = √(3/2)`:
@@ -28,18 +36,27 @@ def destabilise(z: np.ndarray, gain: float, offset: float) -> np.ndarray:
     Mäkitalo and Foi (2011), "A closed-form approximation of the exact unbiased inverse of the
     Anscombe variance-stabilizing transformation", IEEE Transactions on Image Processing.
     """
-    z = np.maximum(z, _DARK)
-    photons: np.ndarray = 5 / 8 * _DARK / z
-    for coefficient in (-11 / 8, _DARK / 4):  # in place, as temporaries would triple the time
-        photons += coefficient
-        photons /= z
-    photons += np.square(z, out=z) / 4 - 1 / 8
-    np.maximum(photons, 0, out=photons)
-    photons *= gain
-    photons += offset
-    return photons
+    mean = _at_least(z[x], _DARK)
+    correction = ((5 / 8 * _DARK / mean - 11 / 8) / mean + _DARK / 4) / mean
+    z[x] = _at_least(correction + (mean * mean / 4 - 1 / 8), 0) * gain + offset
 
 
-def undo_stabilising(z: np.ndarray, gain: float, offset: float) -> np.ndarray:
-    """The plain inverse: the values that `stabilise` takes to `z`."""
-    return np.asarray((np.square(np.maximum(z, 0)) - _DARK**2) * (gain / 4) + offset)
+@Kernel
+def plain_inverse(x: Pixel, z: Field, gain: Value, offset: Value) -> None:
+    """The value that `anscombe` takes to `z`."""
+    z[x] = (_at_least(z[x], 0) ** 2 - _DARK**2) * (gain / 4) + offset
+
+
+def transformed(
+    kernel: Kernel,
+    values: np.ndarray,
+    gain: float,
+    offset: float,
+    backend: Backend,
+    dtype: np.dtype,
+) -> np.ndarray:
+    """A raster's values after one of those kernels, in at least that type, where they lay."""
+    grid = Grid(values.shape[1:], ()).plain
+    z = backend.upload(values, grid, result_dtype(np.result_type(values.dtype, dtype)))
+    backend.run([kernel(grid, z, float(gain), float(offset))])
+    return beside(values, z)  # type: ignore[no-any-return]

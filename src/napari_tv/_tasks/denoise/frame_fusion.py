@@ -26,7 +26,7 @@ from ..._stacks.raster import Raster
 from ..._stacks.stack import Stack
 from ..optical_flow.flow_models import TV_L1
 from ..optical_flow.tracker import Tracker
-from .anscombe import stabilise, undo_stabilising
+from .anscombe import anscombe, plain_inverse, transformed
 from .frame_likeness import Bands, Difference, half_of
 
 _CHANCE = 1.2  # a ratio that noise alone often reaches
@@ -141,9 +141,10 @@ class FrameFusion:
                 share = min(self._reach - distance + 1, 1.0)
                 backend.run([add_neighbour(grid, changes, counts, Table(weights), *arrays, share)])
         backend.run([finish_mean(grid, changes, counts, own.array, unit)])
-        mean, frames = backend.download(changes), backend.download(counts)[:1]
         if energy.noise == "mixed":
-            mean = undo_stabilising(mean, energy.gain or 1.0, energy.offset or 0.0)
+            camera = float(energy.gain or 1), float(energy.offset or 0)
+            backend.run([plain_inverse(grid, changes, *camera)])
+        mean, frames = own.raster.fetch(changes), own.raster.fetch(counts[:1])
         if not own.stabilised.complete:
             mean = np.where(np.isnan(mean), own.raster.values, mean)
         return Fused(own.raster.holding(mean), frames**-_POWER)
@@ -180,7 +181,8 @@ class FrameFusion:
             even = without_padding(raster, energy.padding)
             if energy.noise == "mixed":
                 gain, offset = energy.gain or 1.0, energy.offset or 0.0
-                even = even.holding(stabilise(even.values, gain, offset, dtype))
+                z = transformed(anscombe, even.values, gain, offset, self._job.backend, dtype)
+                even = even.holding(z)
             array = self._job.backend.upload(even.values, _plain(raster), dtype)
             self._frames[t] = _Frame(raster, even, array)
         return self._frames[t]

@@ -97,7 +97,7 @@ def without_outliers(raster: Raster, energy: Energy, job: Job) -> Raster:
     backend.run([replace_outliers(grid, out, f, limit)])
     if not backend.total(_changes(grid, out, f))[0]:
         return raster
-    before, after = backend.download(f), backend.download(out)
+    before, after = raster.fetch(f), raster.fetch(out)
     return raster.holding(np.where(after == before, raster.values, units.from_work(after, dtype)))
 
 

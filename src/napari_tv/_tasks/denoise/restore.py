@@ -11,7 +11,7 @@ from ..._stacks.job import Job
 from ..._stacks.padding import mirrored_into, padded
 from ..._stacks.raster import Raster
 from ..._stacks.scaled_energy import ScaledEnergy
-from .anscombe import destabilise, stabilise
+from .anscombe import anscombe, transformed, unbiased_inverse
 from .denoising_solvers import SOLVERS, require_pairing
 from .gradient_field import smooth_normals
 
@@ -26,10 +26,15 @@ def restore(
 ) -> np.ndarray:
     """The result in the user's units, NaN where data is missing. It may be `raster.values`.
 
-    `shares` are those of the weight that hold at each pixel.
+    It lies where the raster does, which must be in main memory if the energy has padding. `shares`
+    are those of the weight that hold at each pixel.
     """
-    if not (mask := padded(raster.values, energy.padding)).any() or raster.flat:
-        return _restore(raster, energy, job, run, solver, shares)
+    if (
+        energy.padding is None
+        or raster.flat
+        or not (mask := padded(raster.values, energy.padding)).any()
+    ):
+        return raster.fetch(_restore(raster.on(job.backend), energy, job, run, solver, shares))
     filled = raster.holding(mirrored_into(raster.values, mask))
     shares = None if shares is None else mirrored_into(shares, mask)
     return np.where(mask, raster.values, _restore(filled, energy, job, run, solver, shares, ~mask))
@@ -57,7 +62,8 @@ def _restore(
     if energy.weight == 0 or raster.flat:
         return raster.values
     if energy.noise == "mixed":
-        raster = data = raster.holding(stabilise(raster.values, gain, offset, job.work_dtype))
+        z = transformed(anscombe, raster.values, gain, offset, job.backend, job.work_dtype)
+        raster = data = raster.holding(z)
 
     normals = None
     if energy.model.gradient_smoother is not None:
@@ -73,7 +79,7 @@ def _restore(
         lost = np.where(scene, raster.values - u, np.nan)
         u = u + np.nanmean(lost, tuple(range(1, u.ndim)), float, keepdims=True).astype(u.dtype)
     if energy.noise == "mixed":
-        u = destabilise(u, gain, offset)
+        u = transformed(unbiased_inverse, u, gain, offset, job.backend, u.dtype)
     return u if raster.complete else np.where(np.isnan(raster.values), np.nan, u)
 
 
@@ -94,4 +100,4 @@ def _solve(scaled: ScaledEnergy, solver: str, run: Run) -> np.ndarray:
     )
     method, unit = SOLVERS[solver], scaled.energy_unit()
     end = solve_warm_started(lambda state: run(method.start(state, job), unit), start)
-    return job.backend.download(end.u)
+    return raster.fetch(end.u)

@@ -70,7 +70,9 @@ def _frames(
     look at go straight to the `output`."""
 
     def read(movie: list[Index], t: int) -> Raster:
-        return without_outliers(stack.raster(movie[t]), energies[movie[t][0]], job)
+        energy = energies[movie[t][0]]
+        on = job.backend if energy.padding is None and not energy.temporal else None
+        return without_outliers(stack.raster(movie[t], on), energy, job)
 
     temporal = any(energy.temporal for energy in energies) and job.monitor.max_iter
     for movie in stack.movies() if temporal else ([index] for index in stack.indices()):
@@ -89,7 +91,12 @@ def _frames(
 def _below_offset(raster: Raster, energy: Energy) -> int:
     """How many values lie lower than the noise explains."""
     floor = (energy.offset or 0) - 3 / 8 * (energy.gain or 0)
-    below = int(np.count_nonzero((raster.values < floor) & ~padded(raster.values, energy.padding)))
+    if not raster.low < floor:
+        return 0
+    low = raster.values < floor
+    if energy.padding is not None:
+        low &= ~padded(raster.values, energy.padding)
+    below = int(np.count_nonzero(low))
     return below * (energy.noise == "poisson" or below > _READ_NOISE_TAIL * raster.values.size)
 
 

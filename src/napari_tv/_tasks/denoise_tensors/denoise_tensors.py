@@ -14,12 +14,11 @@ from ..._energies.models import owners_of
 from ..._energies.models.infimal_convolution import InfimalConvolution
 from ..._energies.models.operator_tv import OperatorTv
 from ..._energies.models.total_variation import TotalVariation
-from ..._energies.operators import ROOT_2, axis_pairs
 from ..._energies.regulariser import Regulariser
 from ..._solvers.monitor import Monitor, Progress
-from ..._stacks.arrays import inspect_array, like, result_dtype, to_numpy
+from ..._stacks.arrays import inspect_array, like, on_gpu, to_numpy
 from ..._stacks.axes import SPACE, parse_axes
-from ..._stacks.job import Footprint, open_job
+from ..._stacks.job import Footprint, backend_beside, open_job
 from ..._stacks.memory import require_memory
 from ..._stacks.stack import PerChannel, Stack
 from ..._task_record import SelfCheck, Stages, Task
@@ -30,6 +29,8 @@ from ..denoise.restore_stack import restore_stack
 from ..image_result import ImageResult
 from ..model_arguments import parameters_of
 from ..registry import task
+from .eigenvalues import keep_range
+from .packing import entries_of, matrices_of
 
 TENSOR_MODELS: dict[str, type[Regulariser]] = {
     "component": TotalVariation,
@@ -37,8 +38,6 @@ TENSOR_MODELS: dict[str, type[Regulariser]] = {
     "operator": OperatorTv,
 }
 """Each is a model of `denoise` on an image whose colour samples are the matrix's entries."""
-
-_ASYMMETRY = 1e-3  # as a share of the largest entry: more is not rounding
 
 
 class DenoiseTensors(Task):
@@ -129,7 +128,9 @@ def denoise_tensors(
         raise ValueError(f"axes={axes!r} has colour samples, which a field cannot have: use C")
     require_memory(3 * 8 * math.prod(shape), shape)
 
-    stack = Stack(_entries(to_numpy(field)), letters + "S", spacing, "field")
+    data = field if on_gpu(field) and backend != "cpu" else to_numpy(field)
+    with backend_beside(data, workers) as near:
+        stack = Stack(entries_of(data, near), letters + "S", spacing, "field")
     weights = stack.per_channel("weight", weight, _checks.not_negative)
     pairs = zip(weights, stack.per_channel("weight2", weight2, _checks.positive), strict=True)
     requests = [Request(first, regulariser, "gaussian", second) for first, second in pairs]
@@ -139,56 +140,8 @@ def denoise_tensors(
         parameters = parameters_of(energies, ("weight", "weight2")) | {"model": model}
         yield parameters
         entries = restore_stack(stack, requests, energies, job)
-    if regulariser.keeps_range:
-        for index in stack.indices():
-            _clip_eigenvalues(stack.arrange(entries)[index], stack.values(index))
-    result = like(field, _matrices(entries))
+    with backend_beside(data, workers) as near:
+        for index in stack.indices() if regulariser.keeps_range else ():
+            keep_range(stack.arrange(entries)[index], near.hold(stack.stored(index)), near)
+        result = like(field, matrices_of(entries, near))
     return ImageResult(result, parameters, monitor.report(job.backend.name))
-
-
-def _stored(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The row, column and factor of each stored entry."""
-    rows, columns = np.array([(i, i) for i in range(size)] + axis_pairs(size)).T
-    return rows, columns, np.where(rows == columns, 1, ROOT_2)
-
-
-def _entries(field: np.ndarray) -> np.ndarray:
-    rows, columns, factors = _stored(field.shape[-1])
-    field = np.ma.filled(field.astype(result_dtype(field.dtype)), np.nan)
-    field[~np.isfinite(field).all(axis=(-2, -1))] = np.nan
-    upper, lower = field[..., rows, columns], field[..., columns, rows]
-    skew, size = (np.fmax.reduce(np.abs(each), axis=None) for each in (upper - lower, upper))
-    if skew > _ASYMMETRY * size:
-        raise ValueError(
-            f"field is not symmetric: opposite entries differ by up to {skew:g}. "
-            "Pass (field + field.swapaxes(-2, -1)) / 2."
-        )
-    return np.asarray((upper + lower) * (factors / 2), field.dtype)
-
-
-def _matrices(entries: np.ndarray) -> np.ndarray:
-    size = math.isqrt(2 * entries.shape[-1])
-    rows, columns, factors = _stored(size)
-    field = np.empty((*entries.shape[:-1], size, size), entries.dtype)
-    field[..., rows, columns] = field[..., columns, rows] = entries / factors
-    return field
-
-
-def _clip_eigenvalues(result: np.ndarray, data: np.ndarray) -> None:
-    """The minimiser has the data's range of eigenvalues; make that true of an iterate near it.
-
-    Clipping is a projection on a convex set that holds the data, so it only lowers the energy.
-    """
-    known = ~np.isnan(data[0])
-    if not known.any():
-        return
-    allowed = np.linalg.eigvalsh(_matrices(data[:, known].T))
-    low, high = allowed.min(), allowed.max()
-    matrices = _matrices(result[:, known].T)
-    values = np.linalg.eigvalsh(matrices)
-    outside = (values[:, 0] < low) | (values[:, -1] > high)
-    if outside.any():
-        values, vectors = np.linalg.eigh(matrices[outside])
-        clipped = (vectors * values.clip(low, high)[:, None]) @ vectors.swapaxes(1, 2)
-        known[known] = outside
-        result[:, known] = _entries(clipped).T

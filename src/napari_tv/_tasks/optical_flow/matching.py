@@ -132,7 +132,7 @@ def match(
     run: Run,
     unit: float,
     propagating: bool,
-) -> np.ndarray:
+) -> Array:
     """In pixels, starting from a constant `shift`. `weight` is for a texture of unit size."""
     backend, ndim = job.backend, len(shift)
     finest, coarsest = reference[0].grid, reference[-1]
@@ -167,7 +167,7 @@ def match(
                 backend.run(warp.median)
     backend.run(warp.linearise)
     run(linearised_pdhg(warp.state), unit)
-    return backend.download(flow)
+    return flow
 
 
 class _Warp:

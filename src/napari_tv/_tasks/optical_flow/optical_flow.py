@@ -150,7 +150,9 @@ def optical_flow(
         yield parameters
         for index in first.indices():
             tracker = trackers[index[0]]
-            before, after = (tracker.view(stack.raster(index)) for stack in (first, second))
+            before, after = (
+                tracker.view(stack.raster(index, job.backend)) for stack in (first, second)
+            )
             output[index] = components(tracker.flow(before, after), first)
     return FlowResult(output.result(), parameters, monitor.report(job.backend.name))
 
@@ -244,7 +246,7 @@ def motion(
         yield parameters
         for index in first.indices():
             tracker = trackers[index[0]]
-            views = (tracker.view(stack.raster(index)) for stack in frames)
+            views = (tracker.view(stack.raster(index, job.backend)) for stack in frames)
             before = next(views)
             for t, after in enumerate(views):
                 output.put(index, components(tracker.flow(before, after), first), t)
@@ -288,9 +290,7 @@ def components(flow: np.ndarray, stack: Stack) -> np.ndarray:
 def _typical(frames: Movie, channel: int) -> Stack:
     """The time point nearest the middle that is not blank."""
     times = sorted(range(len(frames)), key=lambda t: abs(2 * t + 1.5 - len(frames)))
-    return next(
-        (frames[t] for t in times if np.ptp(frames[t].arranged[channel] * 1.0)), frames.first
-    )
+    return next((frames[t] for t in times if frames[t].span(channel)), frames.first)
 
 
 def _parameters(trackers: list[Tracker]) -> dict[str, Any]:

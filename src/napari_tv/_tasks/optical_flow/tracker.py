@@ -50,15 +50,18 @@ class Tracker:
         propagating: bool = False,
     ) -> Tracker:
         """`stack` shows the noise, and the contrast that an open weight follows."""
-        crops = sample(stack, channel, _SAMPLED_PIXELS) if model.smooths else []
-        raster = next((raster for raster in stack.rasters(channel) if not raster.flat), None)
+        raster = next((raster for raster in stack.stored_rasters(channel) if not raster.flat), None)
         if not model.smooths or raster is None:
             return cls(model, weight or 0.0, Noise(sigma or 0.0), job, propagating)
+        raster = raster.on(job.backend)
 
         def contrast(noise: Noise) -> float:
             return pyramid(raster, noise, job, 1)[0].contrast * raster.units.unit
 
-        sigma = _noise_level(crops or [raster]) if sigma is None else sigma
+        if sigma is None:
+            sigma = _noise_level(
+                sample(stack, channel, _SAMPLED_PIXELS) or [raster.in_main_memory()]
+            )
         share = min(_PASSED * sigma / contrast(Noise()), 1 / math.sqrt(len(raster.values))) ** 2
         noise = Noise(sigma, share * len(raster.values))
         if weight is None:
@@ -86,7 +89,7 @@ class Tracker:
             weight = float(np.clip(self.weight / contrast**self.model.degree, 1e-4, 1e6))
             shift = np.zeros(len(grid.shape)) if shift is None else shift
             robust = self.model.degree == 1
-            return match(
+            flow = match(
                 reference.levels,
                 moving.levels,
                 weight,
@@ -97,6 +100,7 @@ class Tracker:
                 self.weight,
                 self.propagating,
             )
+            return reference.raster.fetch(flow)
 
     def _normal(self, reference: Raster, moving: Raster) -> np.ndarray:
         backend, grid, dtype = self.job.backend, reference.grid, self.job.work_dtype
@@ -106,7 +110,7 @@ class Tracker:
             backend.upload(units.to_work(a.values, dtype), grid, dtype) for a in (reference, moving)
         )
         backend.run([normal_flow(grid, flow, *pair, _VANISHING * (high - low) / units.unit)])
-        return backend.download(flow)
+        return reference.fetch(flow)
 
 
 def _noise_level(crops: list[Raster]) -> float:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-from typing import Any
-
 import numpy as np
 
+from ..._backend.tracing import Array
 from ..._energies.energy import Energy
 from ..._energies.models.total_variation import TotalVariation
 from ..._solvers.constant_solution import constant_solution
@@ -15,9 +13,11 @@ from ..._solvers.monitor import Run
 from ..._solvers.primal_dual import pdhg
 from ..._solvers.problem import Problem, State
 from ..._solvers.warm_starts import solve_warm_started
+from ..._stacks.arrays import result_dtype
 from ..._stacks.job import Job
 from ..._stacks.raster import Raster
 from ..denoise.restore import restore
+from .membership_kernels import choose_cheapest, finish_memberships, phase_costs, phase_sums
 from .potts_relaxation import Interval, Perimeters, Simplex
 
 METHODS = ("relaxation", "rof")
@@ -39,35 +39,54 @@ class Partition:
         self._solve = self._by_rof if method == "rof" else self._by_relaxation
         self._last: State | None = None
 
-    def memberships(self, means: np.ndarray, run: Run) -> np.ndarray:
-        """Of shape `(phases, *space)`, for `means` of shape `(phases, samples)`."""
+    def solve(self, means: np.ndarray, run: Run) -> None:
+        """For `means` of shape `(phases, samples)`."""
         contrast = float(np.ptp(means, axis=0).max()) or float(np.abs(means).max()) or 1.0
         weight = float(np.clip(self._weight / contrast / contrast, *_WEIGHTS))
-        v = self._solve(self._costs(means, contrast, weight), weight, run, contrast * contrast)
-        return v if len(v) > 1 else np.concatenate([1 - v, v])
+        self._phases = len(means)
+        self._v = self._solve(
+            self._costs(means, contrast, weight), weight, run, contrast * contrast
+        )
 
-    def _costs(self, means: np.ndarray, contrast: float, weight: float) -> np.ndarray:
-        """`|f − c_k|²` in squared contrasts. Missing values cost nothing."""
-        raster = self._raster
-        costs = np.zeros((len(means), *raster.grid.shape), self._job.work_dtype)
-        for cost, mean in zip(costs, means, strict=True):
-            for sample, level in zip(raster.values, mean, strict=True):
-                near = np.result_type(sample.dtype, costs.dtype).type(level)
-                miss = sample - near
-                miss -= float(level - near)  # what rounding took from a large offset
-                miss /= contrast
-                cost += np.square(miss if raster.complete else np.nan_to_num(miss), out=miss)
-        if self._pins is not None:
-            # No boundary can save more at one pixel than this, so the penalty is exact.
-            penalty = 1 + 4 * weight * sum(1 / h for h in raster.grid.spacing)
-            places: tuple[Any, ...] = np.nonzero(self._pins)
-            phases = self._pins[places] - 1
-            own = costs[phases, *places]
-            costs[:, *places] = own + penalty
-            costs[phases, *places] = own
-        return costs
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        """The memberships, of shape `(phases, *space)`, and each pixel's phase as a real number.
 
-    def _by_rof(self, costs: np.ndarray, weight: float, run: Run, unit: float) -> np.ndarray:
+        They lie where the raster does. No solve may follow.
+        """
+        backend, raster, self._last = self._job.backend, self._raster, None
+        grid = raster.grid.plain
+        membership, phase = (backend.zeros(n, grid, self._v.dtype) for n in ((self._phases,), ()))
+        backend.run([finish_memberships(grid, membership, phase, self._v)])
+        return raster.fetch(membership), raster.fetch(phase)
+
+    def sums(self) -> np.ndarray:
+        """Of shape `(phases, samples, 2)`: how many known values a phase has, and their sum."""
+        backend, grid, f = self._job.backend, self._raster.grid.plain, self._data()
+        totals = backend.total(phase_sums(grid, self._as_type(self._v, f.dtype), f))
+        return np.reshape(totals, (self._phases, -1, 2))
+
+    def _data(self) -> Array:
+        """In a type that holds it exactly."""
+        values, job = self._raster.values, self._job
+        dtype = result_dtype(np.result_type(values.dtype, job.work_dtype))
+        return job.backend.upload(values, self._raster.grid, dtype)
+
+    def _as_type(self, array: Array, dtype: np.dtype) -> Array:
+        backend = self._job.backend
+        return array if array.dtype == dtype else backend.upload(array, self._raster.grid, dtype)
+
+    def _costs(self, means: np.ndarray, contrast: float, weight: float) -> Array:
+        backend, grid, f = self._job.backend, self._raster.grid.plain, self._data()
+        near = means.astype(f.dtype)
+        levels = np.stack([near, means - near], axis=-1, dtype=float).ravel().tolist()
+        pins = None if self._pins is None else backend.upload(self._pins[None], grid, f.dtype)
+        # No boundary can save more at one pixel than this, so the penalty is exact.
+        penalty = 1 + 4 * weight * sum(1 / h for h in self._raster.grid.spacing)
+        costs = backend.zeros((len(means),), grid, f.dtype)
+        backend.run([phase_costs(grid, costs, f, pins, contrast, penalty, *levels)])
+        return self._as_type(costs, self._job.work_dtype)
+
+    def _by_rof(self, costs: Array, weight: float, run: Run, unit: float) -> Array:
         """Each level set of ROF's solution is the best region for that level; here, for zero."""
 
         def in_user_units(steps: Steps[AnyIterate], energy_unit: float) -> AnyIterate:
@@ -75,34 +94,32 @@ class Partition:
 
         advantage = self._raster.holding(costs[:1] - costs[1:])
         u = restore(advantage, Energy(TotalVariation, "gaussian", weight), self._job, in_user_units)
-        return (u > 0).astype(costs.dtype)
+        return self._job.backend.upload(u > 0, self._raster.grid, costs.dtype)
 
-    def _by_relaxation(self, costs: np.ndarray, weight: float, run: Run, unit: float) -> np.ndarray:
+    def _by_relaxation(self, costs: Array, weight: float, run: Run, unit: float) -> Array:
         backend, grid, two = self._job.backend, self._raster.grid, len(costs) == 2
-        upload = functools.partial(backend.upload, grid=grid, dtype=costs.dtype)
         terms = (Interval(), Perimeters(weight)) if two else (Simplex(), Perimeters(weight / 2))
-        problem = Problem(backend, grid, upload(costs), *terms)
-        # With two phases only the second is stored, and only the difference of the costs counts.
-        costs = costs[1:] - costs[:1] if two else costs
-        if weight > _OVERWHELMING and (flat := _one_phase(costs, problem)) is not None:
-            start = State(problem, *map(upload, flat))
+        problem = Problem(backend, grid, costs, *terms)
+        if weight > _OVERWHELMING and (flat := _one_phase(problem)) is not None:
+            start = flat
         elif self._last is not None:
             start = State(problem, self._last.u, self._last.p)
         else:
-            start = problem.start(upload(_cheapest(costs)))
+            start = problem.start(problem.zeros(1 if two else len(costs)))
+            backend.run([choose_cheapest(grid.plain, start.u, costs)])
         step = 0.6 / problem.regulariser.weight  # `v` moves by about 1
         self._last = solve_warm_started(lambda state: run(pdhg(state, step), unit), start)
-        return backend.download(self._last.u)
+        return self._last.u
 
 
-def _cheapest(costs: np.ndarray) -> np.ndarray:
-    if len(costs) == 1:
-        return costs < 0
-    return np.asarray(np.equal.outer(np.arange(len(costs)), costs.argmin(axis=0)))
-
-
-def _one_phase(costs: np.ndarray, problem: Problem) -> tuple[np.ndarray, np.ndarray] | None:
-    """The memberships and dual field with one phase everywhere, if that is provably best."""
-    gains, p = constant_solution(-costs, problem.grid.spacing, "gaussian", 0)
-    feasible = np.square(p).sum(axis=0).max() <= problem.regulariser.weight**2
-    return (_cheapest(-gains), p) if feasible else None
+def _one_phase(problem: Problem) -> State | None:
+    """One phase everywhere, if that is provably best."""
+    backend, grid, costs = problem.backend, problem.grid, problem.backend.download(problem.f)
+    two = len(costs) == 2  # then only the difference of the costs counts
+    gains, p = constant_solution(
+        costs[:1] - costs[1:] if two else -costs, grid.spacing, "gaussian", 0
+    )
+    if not np.square(p).sum(axis=0).max() <= problem.regulariser.weight**2:
+        return None
+    v = gains > 0 if two else np.equal.outer(np.arange(len(gains)), gains.argmax(axis=0))
+    return State(problem, *(backend.upload(each, grid, costs.dtype) for each in (v, p)))

@@ -93,12 +93,11 @@ class PhaseTuner:
         partitions = [Partition(crop, weight, method, self._job) for crop in crops]
         run = self._job.monitor.trial(1e-3, 500)
         for _ in range(_ALTERNATIONS):
-            sizes, sums = np.zeros((2, *means.shape))
-            for crop, partition in zip(crops, partitions, strict=True):
-                v = partition.memberships(means, run).reshape(len(means), -1).astype(float)
-                f = crop.values.reshape(len(crop.values), -1).astype(float)
-                sizes += v @ np.isfinite(f).T
-                sums += v @ np.nan_to_num(f).T
+            totals = np.zeros((*means.shape, 2))
+            for partition in partitions:
+                partition.solve(means, run)
+                totals += partition.sums()
+            sizes, sums = np.moveaxis(totals, -1, 0)
             moving = free[:, None] & (sizes >= 0.5)
             before, means = means, np.where(moving, sums / np.maximum(sizes, 0.5), means)
             moved = np.abs(means - before).max()

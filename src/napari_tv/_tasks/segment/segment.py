@@ -245,13 +245,17 @@ def segment(
         dropped = 0
         for index in stack.indices():
             own, pins = chosen[index[0]], marks.pins(index) if marks else None
-            raster, outside, pins = _without_padding(stack.raster(index), own.padding, pins)
+            by_kernels_alone = not (objects or own.flatten or own.padding is not None)
+            raster = stack.raster(index, job.backend if by_kernels_alone else None)
+            raster, outside, pins = _without_padding(raster, own.padding, pins)
             raster = evened(raster, own, pins, job)
             assert own.weight is not None
             assert own.means is not None
+            partition = Partition(raster, own.weight, method, job, pins)
             with monitor.part(1) as run:
-                v = Partition(raster, own.weight, method, job, pins).memberships(own.means, run)
-            membership[index], phase = v, v[1] > v[0] if phases == 2 else v.argmax(axis=0)
+                partition.solve(own.means, run)
+            membership[index], phase = partition.finish()
+            del partition
             if objects:
                 phase = find_objects(phase > 0, raster, own, pins, job.backend)
                 cut = at_the_border(phase, outside) if exclude_border else np.zeros(0, int)

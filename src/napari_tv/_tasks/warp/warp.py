@@ -12,7 +12,7 @@ from ... import _checks
 from ..._backend.tracing import Grid, Table
 from ..._energies.filters import displace
 from ..._solvers.monitor import Monitor
-from ..._stacks.arrays import inspect_array, to_numpy
+from ..._stacks.arrays import inspect_array, on_gpu, to_numpy
 from ..._stacks.axes import SPACE, parse_axes
 from ..._stacks.job import Footprint, Job, open_job
 from ..._stacks.output import Output
@@ -80,7 +80,8 @@ def warp(
     >>> tv.warp([0, 10, 20, 30], [[1, 1, -0.5, 0]], order=1).tolist()
     [10.0, 20.0, 15.0, 30.0]
     """
-    image, field = inspect_array("image", image), to_numpy(inspect_array("flow", flow))
+    image, field = inspect_array("image", image), inspect_array("flow", flow)
+    field = field if on_gpu(field) else to_numpy(field)
     if _checks.count("order", order, 0) not in (0, 1, 3):
         raise ValueError(f"order={order} must be 0, 1 or 3")
     shape = tuple(image.shape)
@@ -90,7 +91,7 @@ def warp(
             f"flow has the shape {field.shape}, but its first axis must hold a component "
             f"for each of {', '.join(stack.voxel)}"
         )
-    if bad := np.count_nonzero(~np.isfinite(field)):
+    if bad := int(np.count_nonzero(~np.isfinite(field))):
         raise ValueError(f"flow has {bad} NaN or infinite values: fill them first, with inpaint")
     along = dict(zip(stack.voxel, field, strict=True))
     fields = [stack.companion("each component of flow", along[letter]) for letter in stack.space]
@@ -98,8 +99,9 @@ def warp(
     with open_job(stack, Monitor(0, 0, None), backend, workers, Warp.footprint(stack)) as job:
         yield {}
         for index in stack.indices():
-            moves = np.stack([each[index][0] for each in fields])
-            output.put(index, displaced(stack.raster(index, alpha=True), moves, order, job))
+            moves = job.backend.hold(np.stack([each[index][0] for each in fields]))
+            raster = stack.raster(index, job.backend, alpha=True)
+            output.put(index, displaced(raster, moves, order, job))
     return output.result()
 
 
@@ -113,7 +115,7 @@ def displaced(raster: Raster, flow: np.ndarray, order: int, job: Job) -> np.ndar
         out = backend.zeros(values.shape[:1], grid, dtype)
         table = backend.upload(values, grid, dtype)
         backend.run([displace(grid, out, moves, Table(table), order)])
-        return backend.download(out)
+        return raster.fetch(out)
 
     if raster.complete:
         return moved(raster.values, order)

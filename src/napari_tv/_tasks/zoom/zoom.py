@@ -154,7 +154,9 @@ def zoom(
         for index in fine.indices():
             with monitor.part(1) as run:
                 energy = energies[index[0]].exact_if_unweighted()
-                output[index] = _solve(fine.raster(index), along, sampling, energy, job, run)
+                output[index] = _solve(
+                    fine.raster(index, job.backend), along, sampling, energy, job, run
+                )
     return ImageResult(output.result(), parameters, monitor.report(job.backend.name))
 
 
@@ -168,9 +170,8 @@ def _solve(
     old = raster.units.to_work(raster.filled()[firsts], job.work_dtype).astype(job.work_dtype)
     guess = enlarged(old, factors, centred=sampling == "mean")
     if sampling == "point" or max(factors) == 1:
-        samples = np.full(
-            raster.values.shape, np.nan, np.result_type(raster.values, job.work_dtype)
-        )
+        dtype = np.result_type(raster.values.dtype, job.work_dtype)
+        samples = np.full_like(raster.values, np.nan, dtype)
         samples[firsts] = raster.values[firsts]
         scaled = ScaledEnergy(energy, replace(raster, values=samples, complete=False), job)
         problem = scaled.problem()
@@ -184,5 +185,5 @@ def _solve(
         problem = BlockProblem.of(scaled.problem(), factors, energy.noise == "exact", distance)
     start = problem.start(scaled.upload(guess))
     state = solve_warm_started(lambda state: run(pdhg(state), scaled.energy_unit()), start)
-    u = raster.units.from_work(job.backend.download(state.u), job.result_dtype)
+    u = raster.units.from_work(raster.fetch(state.u), job.result_dtype)
     return u if raster.complete else np.where(np.isnan(raster.values), np.nan, u)
