@@ -26,7 +26,7 @@ from .jobs import Job, Planner
 from .listener import Listener, one_line
 from .object_tables import table_of
 from .paths import with_tag
-from .records import fingerprint, is_finished, record_of
+from .records import fingerprint, is_finished, purpose_of, record_of
 from .refused_options import fails_on_any_file
 from .result_pictures import foreseen_picture, result_picture
 
@@ -153,7 +153,8 @@ class Batch:
             if plate is not None:
                 plate_writing.begin_plate(plate, self.zarr_version, self.overwrite)
             made = replace(made, record=record)
-            outcomes = writing.write(path, made, self.overwrite, runner, along, self.zarr_version)
+            how = self.overwrite, runner, along, self.zarr_version
+            outcomes = writing.write(path, made, *how, purpose_of(record, each.name, result))
             self._enter(job, plate)
         if isinstance(report, PendingReport):
             report = report.settled(outcomes[0], time.perf_counter() - started)

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
 from .._files import formats
 from .._files.picture import RECORD_KEY, FileError
 from .._files.writing import written_kind
@@ -18,6 +19,14 @@ _HASHED_WHOLE = 64_000_000  # bytes
 
 def record_of(asked: dict[str, Any], source: str) -> str:
     return json.dumps(plain({RECORD_KEY: RECORD_VERSION} | asked | {"source": source}))
+
+
+def purpose_of(record: str, name: str, result: Any) -> str:
+    """All that one of a lazy result's arrays depends on, so that no two kinds of tile are mixed."""
+    import dask.config
+
+    chosen = {k: v for k, v in getattr(result, "parameters", {}).items() if not hasattr(v, "shape")}
+    return repr((record, name, chosen, __version__, dask.config.get("napari_tv", {})))
 
 
 def fingerprint(paths: Iterable[Path]) -> str:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 import os
 import secrets
 import shutil
 import socket
 import tempfile
+import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
@@ -17,21 +20,80 @@ import psutil
 from .formats import ending, is_zarr, stem
 from .picture import FileError
 
-_MINE = f".napari-tv-{socket.gethostname()}-"
+_HIDDEN = ".napari-tv-"
+_MINE = f"{_HIDDEN}{socket.gethostname()}-"
+_NOBODY = "left"  # in place of a process's number
+_SILENT_SECONDS = 15 * 60  # then another machine's write counts as killed
+
+
+@dataclass(frozen=True)
+class Staging:
+    """The hidden folder in which a result is made."""
+
+    folder: Path
+
+    @classmethod
+    def of(cls, place: Path) -> Staging:
+        """The one that a file or a folder is being written in."""
+        return cls(next(each for each in place.parents if each.name.startswith(_HIDDEN)))
+
+    @property
+    def new(self) -> Path:
+        return self.folder / "new"
+
+    @property
+    def earlier(self) -> Path:
+        """What was in `new` when the run before this one ended."""
+        return self.folder / "earlier"
+
+    @property
+    def journal(self) -> Path:
+        """Only a write that can resume has this folder."""
+        return self.folder / "journal"
+
+    @property
+    def resumable(self) -> bool:
+        return self.journal.is_dir() and any(self.journal.iterdir())
+
+    def is_for(self, name: str) -> bool:
+        return any((each / name).exists() for each in (self.new, self.earlier))
+
+    @property
+    def abandoned(self) -> bool:
+        """Whether its process has ended."""
+        name = self.folder.name
+        pid = name.rpartition(".")[0].rpartition("-")[2]
+        if pid == _NOBODY:
+            return True
+        if name.startswith(f"{_MINE}{pid}."):
+            return pid.isdigit() and not psutil.pid_exists(int(pid))
+        noted = map(os.path.getmtime, self.journal.iterdir()) if self.resumable else [math.inf]
+        return max(noted) < time.time() - _SILENT_SECONDS
+
+
+def _own_folder(parent: Path, owner: object) -> Path:
+    """Not of `mkdtemp`: on Windows, what is made in one stays private to its owner for good."""
+    return (parent / f"{_MINE}{owner}.{secrets.token_hex(4)}").resolve()
 
 
 @contextlib.contextmanager
-def whole_or_nothing(path: Path, overwrite: bool) -> Iterator[Path]:
-    """A path to write to, in a hidden folder beside `path`. On success it takes that name."""
+def whole_or_nothing(path: Path, overwrite: bool, *, resumable: bool = False) -> Iterator[Path]:
+    """A path to write to, in a hidden folder beside `path`. On success it takes that name.
+
+    The folder of a `resumable` write outlives a kill or Ctrl-C, for the next one to inherit.
+    """
     _require_free(path, overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)
-    _remove_leftovers(path.parent)
-    # On Windows, what is made in a folder of `mkdtemp` stays private to its owner for good.
-    folder = (path.parent / f"{_MINE}{os.getpid()}.{secrets.token_hex(4)}").resolve()
-    new, old = folder / "new" / path.name, folder / "old"
+    staging = Staging(folder := _own_folder(path.parent, os.getpid()))
+    new, old = staging.new / path.name, folder / "old"
     try:
+        _deal_with_leftovers(path, staging if resumable else None)
         new.parent.mkdir(parents=True)
+        if resumable:
+            staging.journal.mkdir(exist_ok=True)
         yield new
+        if resumable and not staging.journal.is_dir():
+            raise FileError(f"{path} is now being written by another run")
         if new.is_file():
             with new.open("r+b") as file:
                 os.fsync(file.fileno())
@@ -47,6 +109,10 @@ def whole_or_nothing(path: Path, overwrite: bool) -> Iterator[Path]:
                 f"{path} cannot be replaced, perhaps because another program has it open. "
                 f"The new one is kept as {_keep_beside(new, path).name}"
             ) from None
+    except KeyboardInterrupt:
+        if staging.resumable and new.exists() and not old.exists():
+            folder.rename(_own_folder(path.parent, _NOBODY))
+        raise
     finally:
         if old.exists() and not path.exists():
             old.rename(path)
@@ -84,10 +150,20 @@ def _require_free(path: Path, overwrite: bool) -> None:
         raise FileError(f"{path} is a folder, and no Zarr store, so it is not replaced")
 
 
-def _remove_leftovers(folder: Path) -> None:
-    """Those of this machine's processes that were killed."""
-    for name in os.listdir(folder):
-        pid = name.removeprefix(_MINE).partition(".")[0]
-        dead = name.startswith(_MINE) and pid.isdigit() and not psutil.pid_exists(int(pid))
-        if dead and not (folder / name / "old").exists():
-            shutil.rmtree(folder / name, ignore_errors=True)
+def _deal_with_leftovers(path: Path, heir: Staging | None) -> None:
+    """Remove what killed runs have left, unless a later run may resume it, or the `heir` now."""
+    for name in os.listdir(path.parent):
+        left = Staging(path.parent / name)
+        with contextlib.suppress(OSError):  # another run may be doing the same
+            if not name.startswith(_HIDDEN) or not left.abandoned or (left.folder / "old").exists():
+                continue
+            if left.resumable and not left.is_for(path.name):
+                continue
+            if heir is None or not left.resumable or heir.folder.exists():
+                shutil.rmtree(left.folder, ignore_errors=True)
+                continue
+            left.folder.rename(heir.folder)
+            if heir.earlier.exists():
+                shutil.rmtree(heir.new, ignore_errors=True)
+            else:
+                heir.new.rename(heir.earlier)

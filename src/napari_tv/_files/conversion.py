@@ -24,6 +24,7 @@ def converted(data: Any, dtype: np.dtype, exact: bool = False) -> Any:
     out = np.empty(data.shape, np.uint8 if dtype.kind == "b" else dtype.newbyteorder("="))
     for plane in np.ndindex(data.shape[:-2]):  # each stays in the cache
         rounded = np.rint(data[plane], dtype=np.float32 if dtype.itemsize < 4 else np.float64)
-        rounded[np.isnan(rounded)] = 0
+        if np.isnan(rounded.min(initial=0)):
+            rounded[np.isnan(rounded)] = 0
         out[plane] = rounded.clip(low, top, out=rounded)
     return out

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,6 +18,9 @@ class RawArray:
     offset: int
     shape: tuple[int, ...]
     dtype: np.dtype
+
+    uncompressed: ClassVar[bool] = True
+    """A window costs no more than its own pixels, whatever chunks it touches."""
 
     @property
     def ndim(self) -> int:

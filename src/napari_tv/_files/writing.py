@@ -19,6 +19,7 @@ from . import npy, photo
 from .atomic import require_possible, whole_or_nothing
 from .formats import ENDINGS, ending
 from .picture import FileError, Picture, in_order, operable, size_along, with_channels
+from .resuming import store_resumably
 from .tiff import tiff_writing
 
 WRITTEN = "tif, ome.tif, ome.zarr, png, jpg or npy"
@@ -61,22 +62,30 @@ def write(
     runner: Runner | None = None,
     along: Sequence[Any] = (),
     zarr_version: str = "0.4",
+    purpose: str | None = None,
 ) -> tuple[Any, ...]:
-    """Compute and write lazy data piece by piece. `along` is computed with it, and returned."""
+    """Compute and write lazy data piece by piece. `along` is computed with it, and returned.
+
+    If a `purpose` says all that the data depends on, a killed write resumes at its finished pieces.
+    """
     form, runner = written_kind(path), runner or Runner()
     _checks.one_of("zarr_version", zarr_version, ZARR_VERSIONS)
     picture = _storable(_checked(picture), form)
     require_writable(path, picture, overwrite)
     found: list[tuple[Any, ...]] = []
+    resumable = purpose is not None and is_dask(picture.data) and picture.data.npartitions > 1
 
     def store(data: Any, target: Any, runner: Runner = runner) -> None:
-        if is_dask(data):
+        if purpose is not None and resumable and not found:
+            place = new / target.path  # a Zarr array's path is relative, and a file's is not
+            found.append(store_resumably(data, target, place, purpose, along, runner))
+        elif is_dask(data):
             storing = data.store(target, lock=False, compute=False)
             found.append(runner(storing, *(() if found else along))[1:])
         else:
             target[(slice(None),) * data.ndim] = data
 
-    with whole_or_nothing(path, overwrite) as new:
+    with whole_or_nothing(path, overwrite, resumable=resumable) as new:
         if form == "zarr":
             from .ngff import zarr_writing
 

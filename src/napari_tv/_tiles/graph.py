@@ -94,7 +94,7 @@ def lazy_results(solver: TileSolver, inputs: list[Input]) -> dict[str, Any]:
     tasks = {
         (name, *place): (
             functools.partial(solver, place),
-            *(each.task(layout.window(place)) for each in inputs),
+            *(each.task(layout, place) for each in inputs),
         )
         for place in places
     }

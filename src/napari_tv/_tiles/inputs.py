@@ -13,7 +13,9 @@ import numpy as np
 from .._stacks.arrays import as_dask, is_dask, to_numpy
 from .._stacks.axes import SPACE
 from .._stacks.sampling import crop_shape, spread_corners
-from .layout import Window
+from .layout import Layout, Place, Window
+from .running import notes_of_run
+from .shared_chunks import SharedChunks, worth_sharing
 
 _SAMPLED_PIXELS = 2**21
 _SAMPLES = 8
@@ -30,10 +32,20 @@ class Input:
     def read(self, window: Window) -> np.ndarray:
         return _spread(to_numpy(self.array[self._own(window)]), self.absent, window)
 
-    def task(self, window: Window) -> tuple[Any, ...]:
-        """A file is read by each tile for itself, so that no chunk waits in memory for another."""
+    def _read_tile(self, layout: Layout, place: Place) -> np.ndarray:
+        if (notes := notes_of_run()) is None or not worth_sharing(self.array, layout):
+            return self.read(layout.window(place))
+        key = id(self), layout
+        shared: SharedChunks = notes.get(key) or notes.setdefault(
+            key, SharedChunks(self.array, layout)
+        )
+        return shared.read(place)
+
+    def task(self, layout: Layout, place: Place) -> tuple[Any, ...]:
+        """A file is read by each tile for itself, as dask would hold chunks without a limit."""
         if not is_dask(self.array):
-            return (functools.partial(self.read, window),)
+            return (functools.partial(self._read_tile, layout, place),)
+        window = layout.window(place)
         cuts = list(map(_cuts, self.array.chunks, self._own(window)))
         keys = [(self.array.name, *place) for place in itertools.product(*cuts)]
         pieces = [list(along.values()) for along in cuts]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -84,7 +85,36 @@ class Layout:
             for k, core, halo, n in zip(place, self.core, self.halo, self.shape, strict=True)
         )
 
+    def reaching(self, window: Window) -> Iterator[Place]:
+        """The tiles that, with their halos, have some of a window's pixels."""
+        axes = zip(window, self.core, self.halo, self.counts, strict=True)
+        return itertools.product(
+            *(
+                range(max((w.start - halo) // core, 0), min(-(-(w.stop + halo) // core), count))
+                for w, core, halo, count in axes
+            )
+        )
+
     def kept(self, place: Place) -> Window:
         """A tile's core, in its window."""
         starts = (min(k * c, h) for k, c, h in zip(place, self.core, self.halo, strict=True))
         return tuple(slice(at, at + core) for at, core in zip(starts, self.core, strict=True))
+
+
+def within(window: Window, frame: Window) -> Window:
+    """The part of a window that lies in the frame, counted from the frame's corner."""
+    return tuple(
+        slice(max(own.start, f.start) - f.start, min(own.stop, f.stop) - f.start)
+        for own, f in zip(window, frame, strict=True)
+    )
+
+
+def chunks_in(window: Window, sizes: tuple[int, ...]) -> Iterator[Place]:
+    """The chunks of those sizes that have some of a window's pixels."""
+    axes = zip(window, sizes, strict=True)
+    return itertools.product(*(range(w.start // n, -(-w.stop // n)) for w, n in axes))
+
+
+def chunk_extent(chunk: Place, sizes: tuple[int, ...], shape: tuple[int, ...]) -> Window:
+    axes = zip(chunk, sizes, shape, strict=True)
+    return tuple(slice(k * size, min((k + 1) * size, n)) for k, size, n in axes)

@@ -19,6 +19,12 @@ from .._solvers.report import Report
 
 _POLL_SECONDS = 0.1
 _ENDED: ContextVar[threading.Event | None] = ContextVar("the run has ended", default=None)
+_NOTES: ContextVar[dict[object, Any] | None] = ContextVar("a run's own notes", default=None)
+
+
+def notes_of_run() -> dict[object, Any] | None:
+    """What the tasks of a `Runner` on threads may keep for each other, until it ends."""
+    return _NOTES.get()
 
 
 def leave_if_abandoned() -> None:
@@ -68,6 +74,7 @@ class Runner:
         from dask.base import compute
 
         ended, done = threading.Event(), 0.0
+        notes: dict[object, Any] = {}
 
         def count(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
             nonlocal done
@@ -78,6 +85,7 @@ class Runner:
         def initialise_thread() -> None:
             recycle_on_this_thread()
             _ENDED.set(ended)
+            _NOTES.set(notes)
 
         # Pools of our own, so that no task is still writing once this has returned or failed.
         with (

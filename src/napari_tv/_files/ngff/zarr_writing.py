@@ -13,6 +13,7 @@ import numpy as np
 import zarr
 
 from ..._stacks.axes import SPACE
+from ..._tiles.chunk_files import by_chunk_files
 from ..._tiles.running import Runner
 from ..channel_colours import shown_colours
 from ..own_notes import NOTES_KEY, lend_letters, notes_of, relettered
@@ -66,6 +67,7 @@ def write(
             config={"write_empty_chunks": True},  # looking for them takes a pass of its own
             **_storage(version, [axis["name"] for axis in described]),
         )
+        target = by_chunk_files(target)
         if any(n % c for c, sizes in zip(chunks, data.chunks, strict=True) for n in sizes[:-1]):
             data = data.rechunk([s[0] // c * c for c, s in zip(chunks, data.chunks, strict=True)])
         store(
