@@ -185,7 +185,10 @@ def test_a_damaged_file_gets_one_line(cli, name, damage):
 
 @pytest.mark.parametrize(
     ("name", "writer"),
-    [("b.tif", "napari_tv._files.raw.RawArray.__setitem__"), ("b.zarr", "zarr.Array.__setitem__")],
+    [
+        ("b.tif", "napari_tv._files.raw.RawArray.__setitem__"),
+        ("b.zarr", "napari_tv._tiles.chunk_files.ChunkFiles.__setitem__"),
+    ],
 )
 def test_a_full_disk_gets_one_line_and_spares_the_old_file(cli, monkeypatch, name, writer):
     def full(*arguments):
