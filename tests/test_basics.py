@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from support import released
+from support.images import texture
 
 import napari_tv as tv
 
@@ -27,6 +28,20 @@ def test_each_task_gives_the_recorded_result(release, case):
     assert (
         next(iter(released.arrays_of(released.call(inputs, *case)).values())).shape == found.shape
     )
+
+
+def test_stripes_are_taken_off():
+    rng, scene = np.random.default_rng(0), np.pad(np.full((16, 16), 80.0), 24) + 100
+    stripes = rng.normal(0, 10, (64, 1))
+    found = tv.destripe(scene + stripes + rng.normal(0, 1, scene.shape)).image
+    assert np.std(found - scene) < 0.3 * stripes.std()
+
+
+def test_a_drift_is_taken_out():
+    scene = texture((80, 80))
+    movie = np.array([scene[k : k + 64, 2 * k : 2 * k + 64] for k in range(3)])
+    still = tv.stabilize(movie, reference=0, model="drift").image
+    assert np.abs(still - movie[0])[:, 8:-8, 8:-8].max() < 0.02 * np.ptp(scene)
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.ome.zarr"])

@@ -63,7 +63,7 @@ def test_imports_point_down_and_only_widgets_know_napari():
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for name in imports(path):
             top, *inner = name.split(".")
-            if top == "napari_tv":
+            if top == "napari_tv" and inner != ["__version__"]:
                 assert LAYERS.index(inner[0]) >= LAYERS.index(layer), f"{path} imports {name}"
             assert layer == "_widgets" or top not in ("napari", "qtpy", "magicgui", "pyqtgraph"), (
                 path

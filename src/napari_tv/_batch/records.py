@@ -5,10 +5,10 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
 from .._files import formats
 from .._files.picture import RECORD_KEY, FileError
 from .._files.writing import written_kind
@@ -26,7 +26,7 @@ def purpose_of(record: str, name: str, result: Any) -> str:
     import dask.config
 
     chosen = {k: v for k, v in getattr(result, "parameters", {}).items() if not hasattr(v, "shape")}
-    return repr((record, name, chosen, version("napari-tv"), dask.config.get("napari_tv", {})))
+    return repr((record, name, chosen, __version__, dask.config.get("napari_tv", {})))
 
 
 def fingerprint(paths: Iterable[Path]) -> str:
