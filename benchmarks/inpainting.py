@@ -2,10 +2,12 @@
 
     python benchmarks/inpainting.py [DATA]
 
-`DATA/set12` holds grey PNG files.
+`DATA` holds `set12/*.png`, `denoise_fmd/*_gt.png` and `nuclei/*_image.png`.
 """
 
+import collections
 import functools
+import itertools
 import sys
 from pathlib import Path
 
@@ -17,15 +19,10 @@ from skimage import data, metrics, restoration, transform
 from timing import print_machine, print_table, race
 
 import napari_tv as tv
+from napari_tv._tasks.inpaint.frame_models import TIGHT_FRAME_MODELS
 
-PUBLISHED = {
-    "framelet": 33.3,
-    "haar": 36.4,
-    "haar-oriented": 36.6,
-    "eed": 36.8,
-    "eed-adaptive": 38.6,
-}
-MODELS = ["tv", "huber", "tgv", "hessian", *PUBLISHED]
+MODELS = ["tv", "huber", "tgv", "hessian", *TIGHT_FRAME_MODELS]
+SHIPPED = "astronaut brick cat cell clock coffee coins grass gravel immunohistochemistry moon text"
 psnr = functools.partial(metrics.peak_signal_noise_ratio, data_range=255)
 
 
@@ -41,7 +38,7 @@ def drawing_and_text():
     words = "Five ways to mend a picture after letters have been written all over it. " * 2
     for line in range(11):
         pen.text((2, 2 + 23 * line), words[7 * line :], 1, font)
-    return np.asarray(picture.reduce(4), np.float32), np.asarray(text)
+    return np.asarray(picture.reduce(4), np.float32), np.asarray(text.convert("L")) > 0
 
 
 def under_text():
@@ -50,29 +47,65 @@ def under_text():
     cubic[mask] = interpolate.griddata(
         np.argwhere(~mask), clean[~mask], np.argwhere(mask), "cubic", 70
     )
-    rows = [("cubic interpolation", f"{psnr(clean, cubic):.1f}", 29.4)]
+    rows = [("cubic interpolation", f"{psnr(clean, cubic):.1f}", "")]
     for model in MODELS:
-        found = tv.inpaint(clean * ~mask, mask, model=model).image
-        rows.append((f"`{model}`", f"{psnr(clean, found):.1f}", PUBLISHED.get(model, "")))
-    print_table(f"A drawing with {mask.mean():.0%} under text", ["", "PSNR", "published"], rows)
+        ways = [{}, {"published": True}][: 1 + (model in TIGHT_FRAME_MODELS)]
+        found = [tv.inpaint(clean * ~mask, mask, model=model, **way).image for way in ways]
+        rows.append((f"`{model}`", *[*(f"{psnr(clean, u):.1f}" for u in found), ""][:2]))
+    header = ["", "PSNR", "with `published=True`"]
+    print_table(f"A drawing with {mask.mean():.0%} under text", header, rows)
 
 
-def scattered(folder):
-    rows = []
-    for path in sorted(folder.glob("*.png")):
-        clean = iio.imread(path).astype(np.float32)
-        mask = np.random.default_rng(0).random(clean.shape) < 0.7
+def pictures(folder, half):
+    """`(kind, the middle 256² in grey)`. Half 0 settled the constants, and half 1 is reported."""
+
+    def files(pattern):
+        return [iio.imread(path) for path in sorted(folder.glob(pattern))]
+
+    kinds = {
+        "Set12": files("set12/*.png"),
+        "scikit-image": [getattr(data, name)() for name in SHIPPED.split()],
+        "fluorescence": files("denoise_fmd/*_gt.png"),
+        "nuclei": files("nuclei/*_image.png")[:12],
+    }
+    for kind, images in kinds.items():
+        for image in images[half::2]:
+            grey = image[..., :3].mean(axis=-1) if image.ndim == 3 else image
+            y, x = (n // 2 - 128 for n in grey.shape)
+            if min(y, x) >= 0:
+                yield kind, grey[y : y + 256, x : x + 256].astype(np.float32)
+
+
+def masks():
+    rng = np.random.default_rng(0)
+    blocks = np.kron(rng.random((32, 32)) < 0.1, np.ones((8, 8), bool))
+    return {
+        "70 % scattered": rng.random((256, 256)) < 0.7,
+        "text": drawing_and_text()[1],
+        "blocks": blocks,
+    }
+
+
+def held_out(folder):
+    leads, speeds = collections.defaultdict(list), collections.defaultdict(list)
+    for (kind, clean), (name, mask) in itertools.product(pictures(folder, 1), masks().items()):
         ways = {
             "ours": lambda f=clean * ~mask, m=mask: tv.inpaint(f, m).image,
             "peer": functools.partial(restoration.inpaint_biharmonic, clean * ~mask, mask),
         }
-        scores, times = [psnr(clean, way()) for way in ways.values()], race(ways, rounds=2)
-        rows.append((path.stem[3:], *scores, times["peer"] / times["ours"]))
-    rows.append(("mean", *np.mean([row[1:] for row in rows], axis=0)))
-    rows = [(name, f"{a:.2f}", f"{b:.2f}", f"{gain:.0f}") for name, a, b, gain in rows]
-    print_table(
-        "70 % of the pixels missing", ["image", "`inpaint`", "biharmonic", "times faster"], rows
-    )
+        ours, peer = (psnr(clean, way()) for way in ways.values())
+        times = race(ways, rounds=1)
+        speeds[name].append(times["peer"] / times["ours"])
+        for group in (kind, "all"):
+            leads[group, name].append(ours - peer)
+    groups = sorted(dict.fromkeys(group for group, _ in leads), key=lambda group: group == "all")
+    rows = [
+        (g, len(leads[g, "text"]), *(f"{np.mean(leads[g, name]):+.2f}" for name in speeds))
+        for g in groups
+    ]
+    rows.append(("worst image", "", *(f"{min(leads['all', name]):+.2f}" for name in speeds)))
+    rows.append(("times faster", "", *(f"{np.median(each):.1f}" for each in speeds.values())))
+    print_table("The lead over biharmonic inpainting, in dB", ["", "images", *speeds], rows)
 
 
 def large_hole():
@@ -97,6 +130,6 @@ def large_hole():
 if __name__ == "__main__":
     print_machine("scikit-image")
     if len(sys.argv) > 1:
-        scattered(Path(sys.argv[1], "set12"))
+        held_out(Path(sys.argv[1]))
     under_text()
     large_hole()

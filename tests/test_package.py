@@ -19,7 +19,7 @@ from npe2 import PluginManifest
 import napari_tv as tv
 from napari_tv._energies.models import MODELS
 from napari_tv._tasks.denoise_tensors.denoise_tensors import TENSOR_MODELS
-from napari_tv._tasks.inpaint.tight_frame_filling import TIGHT_FRAME_MODELS
+from napari_tv._tasks.inpaint.frame_models import TIGHT_FRAME_MODELS
 from napari_tv._tasks.optical_flow.flow_models import FLOW_MODELS
 from napari_tv._tasks.registry import all_tasks
 

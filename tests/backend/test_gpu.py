@@ -27,7 +27,7 @@ from napari_tv._stacks.arrays import to_numpy
 from napari_tv._tasks.deconvolve.deconvolver import DECONVOLVERS
 from napari_tv._tasks.denoise.denoising_solvers import SOLVERS
 from napari_tv._tasks.denoise_tensors.denoise_tensors import TENSOR_MODELS
-from napari_tv._tasks.inpaint.tight_frame_filling import TIGHT_FRAME_MODELS
+from napari_tv._tasks.inpaint.frame_models import TIGHT_FRAME_MODELS
 from napari_tv._tasks.lift.lift import LIFT_SOLVERS
 from napari_tv._tasks.optical_flow.flow_models import FLOW_MODELS
 
@@ -78,6 +78,8 @@ def denoising_cases():
     yield "preconditioned", functools.partial(tv.denoise, noisy((4, 9, 8)), 9, model="hessian")
     camera = {"noise": "mixed", "gain": 2, "offset": -9, "tol": 0, "max_iter": 5}
     yield "temporal-mixed", functools.partial(tv.denoise, movie, 0.7, temporal=1, **camera)
+    for solver in ("chambolle", "gradient-descent"):
+        yield f"stokes-{solver}", denoising("2-D", model="tv-stokes", solver=solver)
     yield "refine", denoising("2-D", refine=1)
     for model, shape in itertools.product(TENSOR_MODELS, [(5, 6, 2, 2), (3, 4, 5, 3, 3)]):
         yield f"tensors-{model}-{shape[-1]}", tensors(model, shape)
@@ -130,6 +132,8 @@ def inverse_cases():
     for model in ("tv", *TIGHT_FRAME_MODELS):
         case = functools.partial(tv.inpaint, flat.astype(float), flat == 4, model=model)
         yield f"inpaint-{model}", functools.partial(case, weight=0.1 * (model == "haar"), **briefly)
+    case = functools.partial(tv.inpaint, flat.astype(float), flat == 4, **briefly)
+    yield "inpaint-blend", functools.partial(case, biharmonic=0.5, levels=3)
 
 
 def motion_cases():

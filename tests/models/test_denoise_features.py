@@ -19,6 +19,7 @@ from napari_tv._stacks.job import Job
 from napari_tv._stacks.raster import Raster
 from napari_tv._stacks.scaled_energy import ScaledEnergy
 from napari_tv._tasks.denoise.anscombe import anscombe, transformed, unbiased_inverse
+from napari_tv._tasks.denoise.denoising_solvers import Method
 from napari_tv._tasks.denoise.gradient_field import smooth_normals, smooth_potential
 
 
@@ -81,7 +82,7 @@ def test_both_steps_of_tv_stokes_reach_their_minima_and_the_field_has_no_curl(cp
     job = Job(cpu, Monitor(1e-5, None, None), f.dtype, f.dtype)
     scaled = ScaledEnergy(Energy(TvStokes, "gaussian", 1.2, 0.6), Raster.of(f[None], spacing), job)
     run = job.monitor.trial(1e-5, 50_000)
-    field = [m @ smooth_potential(scaled, run).ravel() for m in d]
+    field = [m @ smooth_potential(scaled, run, Method()).ravel() for m in d]
     np.testing.assert_allclose(d[0] @ field[1], d[1] @ field[0], atol=1e-12)
 
     def field_energy(g):
@@ -92,7 +93,7 @@ def test_both_steps_of_tv_stokes_reach_their_minima_and_the_field_has_no_curl(cp
     least = oracle.minimise(field_energy([m @ phi for m in d]))
     assert field_energy(field).value == pytest.approx(least, rel=1e-5)
 
-    normals = smooth_normals(scaled, run).reshape(len(d), -1)
+    normals = smooth_normals(scaled, run, Method()).reshape(len(d), -1)
     np.testing.assert_allclose(normals, field / np.sqrt(np.square(field).sum(0) + 0.006**2))
     shifted = f + 1.2 * sum(m.T @ n for m, n in zip(d, normals, strict=True)).reshape(shape)
     result = tv.denoise(f, 1.2, model="tv-stokes", weight2=0.6, spacing=spacing, tol=1e-5)

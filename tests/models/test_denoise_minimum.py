@@ -17,7 +17,7 @@ CONVEX = [
     (model, noise)
     for model, spec in MODELS.items()
     for noise in NOISES
-    if noise in spec.noises and model != "tv-stokes"
+    if noise in spec.noises and model not in ("tv-stokes", "lot", "perona-malik")
 ]
 LAYOUTS = {
     "1-D": ((60,), {}),

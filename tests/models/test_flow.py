@@ -204,3 +204,53 @@ def test_propagation_keeps_a_fast_objects_flow_off_a_faint_ground(bleaching):
         return np.hypot(result.flow[0] - 14 * inside, result.flow[1])[seen].mean()
 
     assert error() < 0.5 * error(propagate=False)
+
+
+def brightness_equation(pair):
+    """`ρ = A flow + b`, with the slopes of the planes that fit each pixel's neighbours."""
+    mean = pair.mean(axis=0)
+    ends = [ndimage.correlate1d(np.ones(mean.shape), [1, 1, 1], a, mode="constant") for a in (1, 0)]
+    slopes = [
+        ndimage.correlate1d(np.gradient(mean, axis=a), [1, 1, 1], 1 - a, mode="constant") / ends[a]
+        for a in (0, 1)
+    ]
+    return np.hstack([np.diag(each.ravel()) for each in slopes]), (pair[1] - pair[0]).ravel()
+
+
+@pytest.mark.parametrize("weight", [30.0, None])
+def test_the_flows_on_one_level_solve_their_linear_systems(weight):
+    pair = np.array([ndimage.shift(texture((11, 13)), s, mode="nearest") for s in (0, (0.3, -0.2))])
+    a, b = brightness_equation(pair := pair.astype(float))
+    stiffness = np.kron(np.eye(2), sum(d.T @ d for d in differences((11, 13))).toarray())
+    if weight is None:
+        whole = np.block([[stiffness, a.T], [a, np.zeros((len(a), len(a)))]])
+        expected = np.linalg.solve(whole, np.r_[np.zeros(len(stiffness)), -b])[: len(stiffness)]
+    else:
+        expected = np.linalg.solve(a.T @ a + weight * stiffness, -a.T @ b)
+    model = "constrained" if weight is None else "plain-horn-schunck"
+    result = tv.optical_flow(*pair, weight, model=model, tol=1e-5)
+    np.testing.assert_allclose(result.flow.ravel(), expected, atol=1e-6)
+    energy = (weight or 1) * expected @ stiffness @ expected + np.square(a @ expected + b).sum()
+    assert result.report.energy == pytest.approx(energy)
+
+
+@pytest.mark.parametrize("shape", [(48, 56), (12, 20, 22)])
+def test_horn_schunck_on_one_level_finds_a_small_step_at_any_scale(shape):
+    step, scene = (0.2, -0.3, 0.25)[: len(shape)], ndimage.gaussian_filter(texture(shape), 2)
+    pair = np.array([scene, ndimage.shift(scene, step, mode="nearest")])
+    result = tv.optical_flow(*pair, model="plain-horn-schunck")
+    found = np.median(result.flow.reshape(len(shape), -1), axis=1)
+    np.testing.assert_allclose(found, step, atol=0.04)
+    tiny = tv.optical_flow(*(1e-12 * pair), model="plain-horn-schunck").flow
+    again = tv.optical_flow(*pair, **result.parameters).flow
+    np.testing.assert_allclose([tiny, again], [result.flow] * 2, atol=1e-3)
+
+
+@pytest.mark.parametrize("model", ["plain-horn-schunck", "constrained"])
+@pytest.mark.parametrize(
+    "image", [np.ones((6, 7)), np.arange(7.0) * np.ones((6, 1)), np.arange(9.0)]
+)
+def test_on_one_level_nothing_moves_between_equal_images(model, image):
+    result = tv.optical_flow(image, image, model=model)
+    assert result.report.converged
+    assert not result.flow.any()

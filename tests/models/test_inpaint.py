@@ -5,14 +5,10 @@ import pytest
 from scipy import ndimage
 from skimage import data, restoration
 from support.images import blocks, noisy, rms
-from support.oracle import SECONDS, Inverse
+from support.oracle import SECONDS, Inverse, haar_frame
 
 import napari_tv as tv
-from napari_tv._backend.tracing import Grid
-from napari_tv._tasks.inpaint.frame_shrinkage import shrink_bands, synthesise_holes
-from napari_tv._tasks.inpaint.framelet import Framelet
-from napari_tv._tasks.inpaint.shrinkage_rules import SoftThreshold
-from napari_tv._tasks.inpaint.tight_frame_filling import TIGHT_FRAME_MODELS
+from napari_tv._tasks.inpaint.frame_models import TIGHT_FRAME_MODELS
 
 
 def lost(shape, share=0.3):
@@ -32,34 +28,62 @@ def test_the_minimum(model, weight, shape, spacing):
     assert np.array_equal(result.image[~mask], f[~mask]) == (weight == 0)
 
 
-def test_a_framelet_step_is_scipys_filter_bank(cpu):
-    u, grid = noisy((9, 11)).astype(float), Grid((9, 11), (1.0, 1.0))
+def filter_bank(model, shape, levels):
+    """`{(level, band): matrix}` with the last level's low-pass band."""
+    if model == "haar":
+        bank = haar_frame(shape, levels).items()
+        return {(k, band): 2 * w.toarray() for (k, band), w in bank if any(band) or k == levels}
     filters = np.array([[1, 2, 1], [2**0.5, 0, -(2**0.5)], [-1, 2, -1]]) / 4
-    units = np.eye(u.size).reshape(-1, *u.shape)
+    bank, low = {}, np.eye(np.prod(shape))
+    for level in range(1, levels + 1):
+        wide = np.kron(filters, np.eye(2 ** (level - 1))[0])[:, : 2**level + 1]
+        for band in np.ndindex(3, 3):
+            kernel = np.outer(wide[band[0]], wide[band[1]])[..., None]
+            bank[level, band] = ndimage.correlate(low.reshape(*shape, -1), kernel).reshape(
+                low.shape
+            )
+        low = bank[level, (0, 0)] if level == levels else bank.pop((level, (0, 0)))
+    return bank
 
-    def level(dilation):
-        wide = np.kron(filters, np.eye(dilation)[0])[:, : 2 * dilation + 1]
-        bands = (ndimage.correlate(units, np.outer(a, b)[None]) for a in wide for b in wide)
-        return [band.reshape(u.size, -1).T for band in bands]
 
-    (low, *first), (lowest, *second) = level(1), level(2)
-    bank = [
-        (lowest @ low, 0),
-        *((w, 0.4) for w in first),
-        *((w @ low, 0.4 / 2**0.5) for w in second),
-    ]
-    np.testing.assert_allclose(sum(w.T @ w for w, _ in bank), np.eye(u.size), atol=1e-12)
-    expected = sum(w.T @ (w @ u.ravel() - (w @ u.ravel()).clip(-t, t)) for w, t in bank)
+@pytest.mark.parametrize("levels", [1, 2, 3, 4])
+@pytest.mark.parametrize("model", ["framelet", "haar"])
+def test_a_step_shrinks_each_band_of_a_tight_frame_by_its_threshold(model, levels):
+    f, mask = noisy((9, 11)).astype(float), lost((9, 11))
+    bank, scale = filter_bank(model, f.shape, levels), 0.5 if model == "haar" else 1
+    np.testing.assert_allclose(sum(w.T @ w for w in bank.values()), np.eye(f.size), atol=1e-12)
+    options = {"model": model, "levels": levels, "threshold": 0.4, "fall": 0.6, "tol": 0}
+    options |= {"diagonal_threshold": 0.9} if model == "haar" else {}
+    before, after = (tv.inpaint(f, mask, max_iter=k, **options).image.ravel() for k in (3, 4))
+    expected = before.copy()
+    for (level, band), w in bank.items():
+        limit = 0.9 if (model, band) == ("haar", (1, 1)) else 0.4 * any(band)
+        limit *= scale * 0.6 ** (level - 1)
+        expected -= mask.ravel() * (w.T @ (w @ before).clip(-limit, limit))
+    np.testing.assert_allclose(after, expected, atol=1e-12)
 
-    u, p, frame = (
-        u[None].copy(),
-        np.empty((16, 1, 9, 11)),
-        Framelet(0.0, *np.empty((2, 1, 9, 11))),
-    )
-    shrink = shrink_bands(grid, p, u, frame, SoftThreshold(0.4, 0.4), None)
-    cpu.run([*frame.before_apply(grid, u), shrink, *frame.before_push(grid, p)])
-    cpu.run([synthesise_holes(grid, u, p, None, frame)])
-    np.testing.assert_allclose(u.ravel(), expected, atol=1e-12)
+
+def test_the_published_settings_are_on_offer():
+    f, mask = noisy((20, 22)), lost((20, 22))
+    result = tv.inpaint(f, mask, published=True, data_range=255)
+    table = {"model": "eed", "levels": 2, "fall": 0.5**0.5, "contrast": 4, "biharmonic": 0}
+    assert {name: result.parameters[name] for name in table} == pytest.approx(table)
+    np.testing.assert_array_equal(tv.inpaint(f, mask, **result.parameters).image, result.image)
+    assert tv.inpaint(f, mask, threshold=1).parameters["model"] == "framelet"
+
+
+def test_the_biharmonic_share_is_scikit_images_fill():
+    f, mask = ndimage.gaussian_filter(noisy((40, 44)), 1), np.pad(lost((32, 36), 0.5), 4)
+    found = tv.inpaint(f, mask, biharmonic=1).image.clip(max=f[~mask].max())  # as the peer does
+    np.testing.assert_allclose(found, restoration.inpaint_biharmonic(f, mask), atol=0.01)
+
+
+def test_the_blend_follows_the_scene():
+    y, x = np.mgrid[:96, :96]
+    sharp, mask = np.clip(20 - np.hypot(y - 48, x - 45), 0, 1), lost((96, 96), 0.5)
+    both = np.array([sharp, ndimage.gaussian_filter(sharp, 3)])
+    crisp, smooth = tv.inpaint(both, mask, axes="CYX").parameters["biharmonic"]
+    assert crisp < 0.3 < 0.8 < smooth
 
 
 def test_frame_methods_continue_an_edge_and_orientation_helps():
@@ -120,6 +144,10 @@ def test_masks_nan_and_masked_arrays_agree_and_one_mask_serves_all_frames():
         ({"mask": np.ones((5, 6, 7))}, "mask leaves no data"),
         ({"mask": np.indices((5, 6, 7))[0] == 2, "axes": "TYX"}, "no data at T=2"),
         ({"model": "eed"}, "works in 2-D"),
+        ({"model": "tv", "levels": 2}, "levels=2 belongs to model='framelet' or"),
+        ({"model": "haar", "contrast": 2, "axes": "TYX"}, "'eed' or 'eed-adaptive', not to 'haar'"),
+        ({"levels": 5, "axes": "TYX"}, "at most 4"),
+        ({"model": "tv", "published": True}, "tight frames"),
         ({"model": "nearest"}, "'framelet'"),
     ],
 )

@@ -13,8 +13,6 @@ from support.oracle import Denoising, differences, haar_frame
 
 import napari_tv as tv
 from napari_tv._energies.models import MODELS
-from napari_tv._solvers.dual_methods import projected_gradient
-from napari_tv._solvers.split_bregman import split_bregman
 from napari_tv._tasks.denoise import denoising_solvers
 from napari_tv._tasks.denoise.denoising_solvers import SOLVERS
 
@@ -65,7 +63,7 @@ def test_newtons_family_by_conjugate_gradients(no_factors, solver):
         (solver, model)
         for solver in NAMES
         for model in MODELS
-        if SOLVERS[solver].takes(MODELS[model]) and model not in ("tv", "tv-stokes", "tgv")
+        if SOLVERS[solver].takes(MODELS[model]) and model not in ("tv", "tv-stokes", "lot", "tgv")
     ],
 )
 def test_each_solver_on_its_other_models(solver, model):
@@ -126,14 +124,8 @@ def test_each_level_set_of_anisotropic_is_a_minimum_cut(level):
     assert 0 < above.sum() < n
 
 
-@pytest.mark.parametrize(
-    "steps",
-    [
-        functools.partial(projected_gradient, step=1.0),
-        functools.partial(split_bregman, penalty=1.0),
-    ],
-)
-def test_at_step_one_on_a_parseval_frame_it_is_iterated_frame_shrinkage(monkeypatch, steps):
+@pytest.mark.parametrize("solver", ["projected-gradient", "split-bregman"])
+def test_at_step_one_on_a_parseval_frame_it_is_iterated_frame_shrinkage(solver):
     f, weight = noisy((7, 9)).astype(float), 0.3
     bands = {
         key: 2 * matrix for key, matrix in haar_frame(f.shape, 2).items() if key != (1, (0, 0))
@@ -141,13 +133,12 @@ def test_at_step_one_on_a_parseval_frame_it_is_iterated_frame_shrinkage(monkeypa
     frame = sp.vstack(list(bands.values()))
     np.testing.assert_allclose((frame.T @ frame).toarray(), np.eye(f.size), atol=1e-14)
     limit = np.repeat([weight / 2 * any(band) for _, band in bands], 4 * f.size)
-    monkeypatch.setitem(SOLVERS, "pdhg", SOLVERS["pdhg"]._replace(steps=steps))
     u, b = f.ravel(), 0
     for k in range(1, 13):
         total = b + frame @ u
         c = np.sign(total) * np.maximum(np.abs(total) - limit, 0)
         b, u = total - c, frame.T @ c
-        ours = tv.denoise(f, weight, model="haar", solver="pdhg", tol=0, max_iter=k).image
+        ours = tv.denoise(f, weight, model="haar", solver=solver, step=1, tol=0, max_iter=k).image
         np.testing.assert_allclose(ours.ravel(), u, atol=1e-12)
 
 

@@ -36,7 +36,7 @@ def test_a_solver_that_cannot_or_runs_out_of_time_does_not_end_the_race(viewer, 
     viewer.add_image(F)
     panel = open_panel("Compare")
     panel.mode.value = "solvers"
-    panel.solvers.value, panel.model.value = ["chambolle", "nesterov"], "hessian"
+    panel.solvers.value, panel.model.value = ["chambolle", "nesterov"], "tv-hessian"
     panel.seconds.value, panel.tol.value = "0.1", "0"
     assert not run(panel)
     assert table(panel)["chambolle"]["steps"] == "cannot"
@@ -75,3 +75,15 @@ def test_the_region_follows_the_camera(viewer, open_panel, run):
     (layer,) = run(panel)
     np.testing.assert_allclose(layer.extent.world.mean(axis=0), (300, 100), atol=1)
     np.testing.assert_allclose(layer.data.shape, size, atol=4)
+
+
+def test_tv_stokes_is_raced_at_several_steps(viewer, open_panel, run):
+    viewer.add_image(F)
+    panel = open_panel("Compare")
+    panel.mode.value, panel.model.value, panel.weight.value = "solvers", "tv-stokes", "1"
+    panel.solvers.value, panel.steps.value = ["chambolle", "cgm"], "0.05 0.25"
+    run(panel)
+    rows = panel.table.to_dict("index")
+    assert list(rows) == ["chambolle, 0.05", "chambolle, 0.25", "cgm, 0.05", "cgm, 0.25"]
+    assert int(rows["chambolle, 0.05"]["steps"]) > 2 * int(rows["chambolle, 0.25"]["steps"])
+    assert rows["cgm, 0.05"]["steps"] == "cannot"

@@ -126,3 +126,14 @@ def test_a_microscopes_file_opens_scene_by_scene_and_fills_in_the_optics(
     (layer,) = run(panel)
     words = shlex.split(as_command(viewer, layer)[0])
     assert words[2:5] == [str(path), "--series", "1"]
+
+
+def test_a_frames_settings_count_only_for_that_frame(viewer, open_panel, run):
+    f = noisy((20, 24))
+    f[5:9, 6:9] = np.nan
+    viewer.add_image(f)
+    panel = open_panel("Inpaint")
+    panel.missing.value, panel.model.value, panel.published.value = "nan", "eed", True
+    panel.numbers["levels"].value, panel.numbers["threshold"].value = "3", "0.5"
+    (layer,) = run(panel)
+    np.testing.assert_array_equal(layer.data, tv.inpaint(f, levels=3, published=True).image)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from .data_terms import QUADRATIC_NOISES
 from .regulariser import Regulariser
@@ -54,6 +55,12 @@ class Energy:
         energy, second = replace(self, weight=weight), self.model.second
         if second is None or getattr(self, second.keyword) is not None:
             return energy
-        if second.keyword == "weight2":
-            return replace(energy, weight2=second.default * weight or None)
-        return replace(energy, beta=second.default) if second.keyword == "beta" else energy
+        return energy.with_second(second.default) if second.keyword != "epsilon" else energy
+
+    def with_second(self, amount: float) -> Energy:
+        """With that second parameter. One in the weight's unit is given as a multiple of that."""
+        second = self.model.second
+        assert second is not None
+        unit = self.weight if second.keyword == "weight2" and not second.pure else 1.0
+        changed: dict[str, Any] = {second.keyword: amount * unit or None}
+        return replace(self, **changed)

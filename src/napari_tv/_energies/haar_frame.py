@@ -24,7 +24,7 @@ def bands(ndim: int) -> list[Band]:
 
 
 def analyse(u: Image, band: Band, level: int) -> Image:
-    """One band of level 1 from the image, or of level 2 from the low-pass band of level 1."""
+    """One band of level 1 from the image, or of a higher level from the low-pass band below it."""
     for axis, high in enumerate(band):
         u = _analyse_along(u, axis, high, level)
     return u
@@ -37,11 +37,23 @@ def synthesise(c: Image, band: Band, level: int) -> Image:
     return c
 
 
+def _reflected(c: Image, x: Pixel, axis: int, steps: int, sign: int = 1) -> Value:
+    """`c` that many corners away. Beyond the last corner it is its mirror image times `sign`."""
+    way, value = (1 if steps > 0 else -1), c[x.moved(axis, steps)]
+    for room in reversed(range(abs(steps))):
+        image = c[x.moved(axis, 2 * way * room - steps)]
+        value = where(x.moved(axis, way * (room + 1)).inside, value, image if sign > 0 else -image)
+    return value
+
+
 def _analyse_along(u: Image, axis: int, high: int, level: int) -> Image:
     def at(x: Pixel) -> Value:
-        behind, ahead = x.moved(axis, -1), x.moved(axis, +1)
-        before, after = u[behind], u[x if level == 1 else ahead]
-        before, after = where(behind.inside, before, after), where(ahead.inside, after, before)
+        if level == 1:
+            behind, ahead = x.moved(axis, -1), x.moved(axis, +1)
+            before = where(behind.inside, u[behind], u[x])
+            after = where(ahead.inside, u[x], u[behind])
+        else:
+            before, after = (_reflected(u, x, axis, way * 2 ** (level - 2)) for way in (-1, 1))
         return 0.5 * (after - before if high else after + before)
 
     return Formula(at)
@@ -49,11 +61,13 @@ def _analyse_along(u: Image, axis: int, high: int, level: int) -> Image:
 
 def _synthesise_along(c: Image, axis: int, high: int, level: int) -> Image:
     def at(x: Pixel) -> Value:
-        behind, ahead = x.moved(axis, -1), x.moved(axis, +1)
-        before, after = c[x if level == 1 else behind], -c[ahead] if high else c[ahead]
         if level == 1:
-            return where(ahead.inside, 0.5 * (before + after), 0)
-        return 0.5 * (where(behind.inside, before, after) + where(ahead.inside, after, before))
+            ahead = x.moved(axis, +1)
+            return where(ahead.inside, 0.5 * (c[x] - c[ahead] if high else c[x] + c[ahead]), 0)
+        before, after = (
+            _reflected(c, x, axis, way * 2 ** (level - 2), 1 - 2 * high) for way in (-1, 1)
+        )
+        return 0.5 * (before - after if high else before + after)
 
     return Formula(at)
 
@@ -79,9 +93,9 @@ def details(u: Image, level: int, x: Pixel) -> Value:
     return stack(each)
 
 
-def details_adjoint(p: Image, level: int, x: Pixel) -> Value:
-    detail_bands = bands(x.ndim)[1:]
+def details_adjoint(p: Image, level: int, x: Pixel, first: int = 0) -> Value:
+    """The level's bands begin at the component `first` of `p`."""
     return add_up(
         synthesise(component(p, k), band, level)[x] * _band_weight(band, x)
-        for k, band in enumerate(detail_bands, start=(level - 1) * len(detail_bands))
+        for k, band in enumerate(bands(x.ndim)[1:], start=first)
     )

@@ -33,26 +33,34 @@ class Scheme(Flag):
     """They eliminate `u`, and so cannot have an extra unknown `v`."""
     SPLITTING = auto()
     """They solve a linear system in the cosine basis, whose eigenvalues `spectrum` bounds."""
+    LENGTHS = auto()
+    """They are written for `w` times a sum of lengths, which `parts` and `centre` describe."""
     SEMISMOOTH_NEWTON = auto()
     """They are written for the length of the gradient, with or without Huber's rounded corner."""
     ROF = auto()
     """They are written for total variation alone."""
     QUASI_NEWTON = auto()
     """They need `slope`, and take the root of the light for their unknown."""
+    DIFFUSION = auto()
+    """They minimise nothing, but follow `slope` downhill from the data for the time `weight`."""
 
 
 class SecondParameter(NamedTuple):
     """A regulariser's number beside the weight, under one of the keywords that the functions have.
 
-    | keyword   | its unit             | its default                |
-    | --------- | -------------------- | -------------------------- |
-    | `weight2` | that of the weight   | `default` times the weight |
-    | `epsilon` | that of an intensity | measured on the data       |
-    | `beta`    | none                 | `default`                  |
+    | keyword   | its unit             | its default                       |
+    | --------- | -------------------- | --------------------------------- |
+    | `weight2` | that of the weight   | `default` times the weight        |
+    | `epsilon` | that of an intensity | `default` times the noise's size  |
+    | `beta`    | none                 | `default`                         |
     """
 
     keyword: Literal["weight2", "epsilon", "beta"]
     default: float = 0.0
+    pure: bool = False
+    """Whether it is a pure number like `beta`, whatever its keyword."""
+    search_from: float | None = None
+    """If it is to be chosen along with the weight, where that begins, in the terms of `default`."""
 
 
 class Ingredients(NamedTuple):
@@ -95,6 +103,8 @@ class Regulariser:
     """Whether `deconvolve`, `inpaint` and `zoom` offer it too. They need a true `spectrum`."""
     gradient_smoother: ClassVar[type[Regulariser] | None] = None
     """For a model of two steps, the regulariser with which the first step smooths the gradient."""
+    unit_field: ClassVar[bool] = False
+    """Whether that step smooths the gradient's direction alone, as a field of unit vectors."""
 
     # What solvers need to know.
 
@@ -220,6 +230,15 @@ class Regulariser:
     def at(self, x: Pixel) -> Self:
         """The regulariser at one pixel, for an `R` that varies over the image."""
         return self
+
+    def parts(self) -> list[slice]:
+        """The components of `g` that have one length together, for `Scheme.LENGTHS`."""
+        return [slice(None)]
+
+    @property
+    def centre(self) -> Value | None:
+        """The `c` of a term `⟨g, c⟩` beside the lengths. It moves the ball that holds `p`."""
+        return None
 
     def value(self, g: Value) -> Value:
         """`R(g)`."""

@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._backend.tracing import Field, Grid, Kernel, Pixel
+from .._backend.base import Backend
+from .._backend.tracing import Array, Field, Grid, Kernel, Pixel
 from .._backend.values import Value, as_value, stack
 from .._energies.operators import Formula, Image, dot
 from .problem import Problem, State
@@ -70,6 +71,34 @@ def conjugate_step(
     direction[x] = jacobi[x] * residual[x] + beta * direction[x]
 
 
+def conjugate_gradients(
+    backend: Backend, grid: Grid, system: System, solution: Array, rhs: Array, work: list[Array]
+) -> Iterator[float]:
+    """From zero, with three `work` arrays. Before each step it yields the share of the residual
+    that is left, which `rhs` then holds. It ends if no step is possible.
+
+    A step takes one set of sums, as each makes the host wait for a GPU. So `β` is foretold from
+    those. The residual's size is summed afresh in the next step, lest rounding errors add up.
+
+    Chen and Carson (2020), "Predict-and-recompute conjugate gradient variants", SIAM Journal on
+    Scientific Computing 42, A3084–A3108.
+    """
+    direction, image, jacobi = work
+    arrays = solution, rhs, direction, image, jacobi
+    begin = start_solve(grid, solution, direction, jacobi, system)
+    backend.run([begin, conjugate_step(grid, *arrays, 0.0, 0.0)])
+    multiply, first = apply_system(grid, image, direction, rhs, jacobi, system), 0.0
+    while True:
+        curvature, left, size, mixed, change = backend.total(multiply)
+        first = first or left
+        if not (curvature > 0 and size > 0):
+            return
+        yield math.sqrt(left / first)
+        alpha = size / curvature
+        beta = max(1 + alpha * (alpha * change - 2 * mixed) / size, 0.0)
+        backend.run([conjugate_step(grid, *arrays, alpha, beta)])
+
+
 def factor_bytes(grid: Grid, unknowns: int, reach: int) -> int:
     """About what a factorisation needs. Its fill grows with the plane that halves the grid."""
     pixels, (*across, _) = math.prod(grid.shape), sorted(grid.shape)
@@ -91,34 +120,13 @@ class LinearSolver:
             self._factorise(system)
             return
         every = max(_WORK_BETWEEN_YIELDS // math.prod(self.rhs.shape), 1)
-        for k in self._conjugate_gradients(system, accuracy):
-            if k % every == 0:
-                yield state
-
-    def _conjugate_gradients(self, system: System, accuracy: float) -> Generator[int, None, None]:
-        """With one set of sums in a step, as each makes the host wait for a GPU.
-
-        `β` needs the next residual's size, which is foretold from those sums. It is summed afresh
-        in the next step, so that rounding errors do not add up.
-
-        Chen and Carson (2020), "Predict-and-recompute conjugate gradient variants", SIAM Journal on
-        Scientific Computing 42, A3084–A3108.
-        """
-        backend, grid = self._problem.backend, self._problem.grid
-        direction, image, jacobi = self._work
-        arrays = self.solution, self.rhs, direction, image, jacobi
-        begin = start_solve(grid, self.solution, direction, jacobi, system)
-        backend.run([begin, conjugate_step(grid, *arrays, 0.0, 0.0)])
-        multiply, first = apply_system(grid, image, direction, self.rhs, jacobi, system), None
-        for k in range(1, _MOST_ITERATIONS):
-            curvature, left, size, mixed, change = backend.total(multiply)
-            first = left if first is None else first
-            if not (left > accuracy**2 * first and curvature > 0):
+        place = self._problem.backend, self._problem.grid
+        steps = conjugate_gradients(*place, system, self.solution, self.rhs, self._work)
+        for k, left in enumerate(itertools.islice(steps, _MOST_ITERATIONS)):
+            if not left > accuracy:
                 break
-            alpha = size / curvature
-            beta = max(1 + alpha * (alpha * change - 2 * mixed) / size, 0.0)
-            backend.run([conjugate_step(grid, *arrays, alpha, beta)])
-            yield k
+            if k and k % every == 0:
+                yield state
 
     def _factorise(self, system: System) -> None:
         from scipy.sparse.linalg import splu

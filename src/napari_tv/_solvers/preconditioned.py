@@ -17,7 +17,7 @@ from .._backend.values import Value
 from .._energies.operators import add_scaled, dot, wave_numbers
 from .._energies.regulariser import Regulariser
 from .iterate import Measure, Steps
-from .problem import Problem, State
+from .problem import Problem, State, store_push
 
 _RELAXATION = 1.5
 _BETWEEN_REVIEWS = 3  # iterations
@@ -57,11 +57,6 @@ def relaxed_force(
     new = regulariser.push(p, x)
     force[x] = alpha * (f[x] - u[x] + pushed[x]) + 2 * (new - pushed[x])
     pushed[x] = new
-
-
-@Kernel
-def store_push(x: Pixel, pushed: Field, p: Field, regulariser: Regulariser) -> None:
-    pushed[x] = regulariser.push(p, x)
 
 
 @Kernel

@@ -92,7 +92,7 @@ def zhu_chan_steps(
     return step, (0.5 - 5 / (15 + k)) / step
 
 
-def zhu_chan(state: State, extra_growth: float = 0.0) -> Steps[State]:
+def zhu_chan(state: State, step: float | None = None, extra_growth: float = 0.0) -> Steps[State]:
     """Zhu and Chan's method for the Gaussian data term: ever longer dual steps, no extrapolation.
 
         p = prox_σR*(p + σKu),    u += θ (f − Kᵀp − u)
@@ -100,7 +100,7 @@ def zhu_chan(state: State, extra_growth: float = 0.0) -> Steps[State]:
     with `σ` and `θ` from `zhu_chan_steps`. Those are a heuristic, but the duality gap certifies the
     result all the same. Under a smooth regulariser the dual step stops growing where both variables
     are damped alike, and convergence becomes linear. After 60 iterations, `extra_growth` is added
-    to the rate at which the dual step grows.
+    to the rate at which the dual step grows. A `step` holds `σ` still.
 
     Zhu and Chan (2008), "An efficient primal-dual hybrid gradient algorithm for total variation
     image restoration", UCLA CAM Report 08-34.
@@ -110,10 +110,12 @@ def zhu_chan(state: State, extra_growth: float = 0.0) -> Steps[State]:
     bound = regulariser.bound(grid)
     while True:
         count = yield state
-        step, share = zhu_chan_steps(
-            state.iteration, count, math.sqrt(bound * regulariser.curvature) / 6, extra_growth
-        )
-        sigma, tau = Schedule(step * 8 / bound), Schedule(share / (1 - share))
+        longest = math.sqrt(bound * regulariser.curvature) / 6
+        steps, share = zhu_chan_steps(state.iteration, count, longest, extra_growth)
+        sigmas = steps * 8 / bound
+        if step is not None:  # their product stays, but `u` cannot pass its best value
+            sigmas, share = np.full(count, step), np.minimum(share * sigmas / step, 0.99)
+        sigma, tau = Schedule(sigmas), Schedule(share / (1 - share))
         iteration = [
             *regulariser.before_apply(grid, u),
             ascend(grid, p, u, None, regulariser, sigma),
@@ -124,7 +126,7 @@ def zhu_chan(state: State, extra_growth: float = 0.0) -> Steps[State]:
         state = state.after(count)
 
 
-def pdhg(state: State, step: float | None = None) -> Steps[State]:
+def pdhg(state: State, step: float | None = None, adapt: bool = True) -> Steps[State]:
     """The primal–dual hybrid gradient method, for any data term `G` and regulariser `R(K(u, v))`.
 
         p  = prox_σR*(p + σ K(ū, v̄))
@@ -143,11 +145,13 @@ def pdhg(state: State, step: float | None = None) -> Steps[State]:
     while True:
         count = balance.until_review(state, (yield state))
         iterate(balance.step, count)
-        state = balance.reviewed(state.after(count))
+        state = balance.reviewed(state.after(count), adapt)
 
 
-def chambolle_pock(state: State) -> Steps[State]:
-    """`accelerated_pdhg` where that is faster, and otherwise `pdhg`."""
+def chambolle_pock(state: State, step: float | None = None) -> Steps[State]:
+    """`accelerated_pdhg` where that is faster, and otherwise `pdhg`. A `step` holds `τ` still."""
+    if step is not None:
+        return pdhg(state, step * math.sqrt(state.problem.bound), adapt=False)
     smooth = state.problem.regulariser.curvature < math.inf  # fixed steps then converge linearly
     return accelerated_pdhg(state) if state.problem.quadratic and not smooth else pdhg(state)
 

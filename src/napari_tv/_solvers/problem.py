@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -37,6 +37,18 @@ def energy_and_gaps(
     )
 
 
+@Kernel
+def store_push(x: Pixel, push: Field, p: Field, regulariser: Regulariser) -> None:
+    """`−Kᵀp`."""
+    push[x] = regulariser.push(p, x)
+
+
+@Kernel
+def recover(x: Pixel, u: Field, p: Field, f: Field, regulariser: Regulariser) -> None:
+    """The image that belongs to `p`. Its `Ku` is the dual's gradient."""
+    u[x] = f[x] + regulariser.push(p, x)
+
+
 @dataclass(frozen=True)
 class Problem:
     backend: Backend
@@ -46,6 +58,14 @@ class Problem:
     regulariser: Regulariser
     rounding: Callable[[np.ndarray], np.ndarray] | None = None
     """What becomes of `u` on its way into the result, if that changes it."""
+
+    fits_gradients: ClassVar[bool] = False
+    """Whether the Gaussian data term is on `∇u − ∇f`, and not on `u − f`."""
+
+    @property
+    def bound(self) -> float:
+        """At least the squared norm of `K`, over that which the data term measures."""
+        return self.regulariser.bound(self.grid)
 
     @property
     def extras(self) -> int:
@@ -64,6 +84,15 @@ class Problem:
     def before_descend(self, state: State, tau: float) -> list[Call]:
         """Kernels that prepare `f`, for a data term that couples pixels."""
         return []
+
+    def recovery(self, u: Array, p: Array) -> list[Call]:
+        """Kernels that set `u` to the best one for `p`, under the Gaussian data term."""
+        stored = self.regulariser.before_push(self.grid, p)
+        return [*stored, recover(self.grid, u, p, self.f, self.regulariser)]
+
+    def run_and_recover(self, calls: list[Call], u: Array, p: Array, iterations: int = 1) -> None:
+        """Run the calls and then `recovery`, so many times over."""
+        self.backend.run([*calls, *self.recovery(u, p)], iterations)
 
     def zeros(self, *entries: int) -> Array:
         return self.backend.zeros(entries, self.grid, self.f.dtype)

@@ -2,16 +2,18 @@
 
 The flux `p = w∇u/m` proves a gap for the true energy. Its data term's part is what the method has
 yet to do, and the regulariser's part is the price of smoothing. `ε` falls when the latter leads.
+`gradient_descent` takes any regulariser that is a sum of lengths, with its `K` for `∇`.
 """
 
 from __future__ import annotations
 
 from .._backend.tracing import Array, Field, Kernel, Pixel
-from .._backend.values import Value
+from .._backend.values import Value, join
 from .._energies.operators import add_scaled, dot, gradient
+from .._energies.regulariser import Regulariser
 from .iterate import Steps
 from .linear_systems import LinearSolver
-from .newton_system import Diffusion, identity_matrix, misfit, smoothed_length, symmetric_product
+from .newton_system import Diffusion, identity_matrix, smoothed_length, symmetric_product
 from .problem import State
 from .step_balance import typical_gradient
 
@@ -21,27 +23,44 @@ _LEAST_EPSILON = 1e-9  # of a typical gradient; below it, the flux magnifies the
 
 
 @Kernel
-def smoothed_flux(x: Pixel, p: Field, u: Field, w: Value, epsilon: Value) -> None:
-    """`p = w g / m`, with `m = sqrt(|g|² + ε²)`."""
-    g = gradient(u)[x]
-    p[x] = g * (w / smoothed_length(g, epsilon))
+def smoothed_flux(x: Pixel, p: Field, u: Field, regulariser: Regulariser, epsilon: Value) -> None:
+    """`p = w g / m`, with `m = sqrt(|g|² + ε²)`, for each of the regulariser's lengths."""
+    here, g = regulariser.at(x), regulariser.apply(u, u, x)
+    flux = join(*(g[k] * (here.weight / smoothed_length(g[k], epsilon)) for k in here.parts()))
+    p[x] = flux if here.centre is None else flux + here.centre
 
 
 @Kernel
 def smoothed_change(
-    x: Pixel, u: Field, step: Field, p: Field, f: Field, w: Value, epsilon: Value, length: Value
+    x: Pixel,
+    u: Field,
+    step: Field,
+    p: Field,
+    f: Field,
+    fits_gradients: bool,
+    regulariser: Regulariser,
+    epsilon: Value,
+    length: Value,
 ) -> tuple[Value, Value]:
     """By how much `length · step` changes `Σ ½(u − f)² + w m`, and by how much its tangent."""
-    g, du, dg = gradient(u)[x], length * step[x], length * gradient(step)[x]
-    both = smoothed_length(g, epsilon) + smoothed_length(g + dg, epsilon)
-    fit = dot(du, u[x] - f[x])
-    return fit + 0.5 * dot(du, du) + w * dot(dg, 2 * g + dg) / both, fit + dot(p[x], dg)
+
+    def fitted(image: Field) -> Value:
+        return gradient(image)[x] if fits_gradients else image[x]
+
+    here, du = regulariser.at(x), length * fitted(step)
+    g, dg = regulariser.apply(u, u, x), length * regulariser.apply(step, step, x)
+    fit, rise = dot(du, fitted(u) - fitted(f)), 0 if here.centre is None else dot(here.centre, dg)
+    for k in here.parts():
+        both = smoothed_length(g[k], epsilon) + smoothed_length(g[k] + dg[k], epsilon)
+        rise = rise + here.weight * dot(dg[k], 2 * g[k] + dg[k]) / both
+    return fit + 0.5 * dot(du, du) + rise, fit + dot(p[x], dg)
 
 
-def gradient_descent(state: State) -> Steps[State]:
+def gradient_descent(state: State, step: float | None = None) -> Steps[State]:
     """Explicit steps along `f − u + div p`, each found by backtracking from a longer one.
 
-    Explicit descent is how total variation was first minimised, in
+    A `step` fixes their length. Explicit descent is how total variation was first minimised, and
+    how the fourth-order model and TV-Stokes were.
 
     Rudin, Osher and Fatemi (1992), "Nonlinear total variation based noise removal algorithms",
     Physica D 60, 259–268.
@@ -54,7 +73,10 @@ def gradient_descent(state: State) -> Steps[State]:
             smoothed.sharpen(state, 0.7)
         for _ in range(count):
             smoothed.downhill(direction)
-            length = smoothed.backtrack(direction, 1.5 * length)
+            if step is None:
+                length = smoothed.backtrack(direction, 1.5 * length)
+            else:
+                smoothed.move(direction, step)
         state = state.after(count)
         state = state if state.iteration % 10 else state.measuring()
 
@@ -134,9 +156,10 @@ class _Smoothed:
         return self._problem.regulariser.weight, self._epsilon
 
     def downhill(self, out: Array) -> None:
-        self._problem.backend.run(
-            [misfit(self._problem.grid, out, self._u, self._p, self._problem.f)]
-        )
+        """From `u` to the image that belongs to its flux."""
+        problem = self._problem
+        problem.run_and_recover([], out, self._p)
+        problem.backend.run([add_scaled(problem.grid, out, out, self._u, -1.0)])
 
     def move(self, step: Array, length: float) -> None:
         self._problem.backend.run([add_scaled(self._problem.grid, self._u, self._u, step, length)])
@@ -144,10 +167,9 @@ class _Smoothed:
 
     def backtrack(self, step: Array, length: float) -> float:
         """Halve `length` until the energy falls enough, and move by that."""
-        problem, arguments = (
-            self._problem,
-            (self._u, step, self._p, self._problem.f, *self.parameters),
-        )
+        problem = self._problem
+        energy = problem.f, problem.fits_gradients, problem.regulariser, self._epsilon
+        arguments = self._u, step, self._p, *energy
         while length > _SHORTEST:
             change, promise = problem.backend.total(
                 smoothed_change(problem.grid, *arguments, length)
@@ -165,5 +187,6 @@ class _Smoothed:
             self._update_flux()
 
     def _update_flux(self) -> None:
-        flux = smoothed_flux(self._problem.grid, self._p, self._u, *self.parameters)
-        self._problem.backend.run([flux])
+        problem = self._problem
+        flux = smoothed_flux(problem.grid, self._p, self._u, problem.regulariser, self._epsilon)
+        problem.backend.run([flux])

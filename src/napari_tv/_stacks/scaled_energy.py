@@ -101,7 +101,9 @@ class ScaledEnergy:
     def parameter(self, name: str) -> float:
         """One of the energy's numbers, in working units."""
         of_weights = self.energy.data_degree - self.energy.model.degree
-        degree = {"epsilon": 1, "beta": 0}.get(name, of_weights)
+        second = self.energy.model.second
+        pure = second is not None and second.pure and name == second.keyword
+        degree = 0 if pure else 1 if name == "epsilon" else of_weights
         return self.raster.scaled(name, getattr(self.energy, name), degree)
 
     def energy_unit(self) -> float:

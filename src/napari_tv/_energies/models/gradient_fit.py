@@ -42,7 +42,7 @@ class GradientFit(Regulariser):
     description = "LLT with a gradient fitting term"
     orders = (2,)
     position = 9
-    second = SecondParameter("beta", 0.8)
+    second = SecondParameter("beta", 0.8, pure=True)
     strength = 2.0
     noises = QUADRATIC_NOISES
 

@@ -20,7 +20,7 @@ def haar_low_pass(x: Pixel, coarse: Field, u: Field) -> None:
 
 @Kernel
 def haar_gather_level_2(x: Pixel, coarse: Field, p: Field) -> None:
-    coarse[x] = details_adjoint(p, 2, x)
+    coarse[x] = details_adjoint(p, 2, x, len(bands(x.ndim)) - 1)
 
 
 @register

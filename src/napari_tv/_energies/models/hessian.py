@@ -40,7 +40,7 @@ class Hessian(Regulariser):
     orders: ClassVar[tuple[int, ...]] = (2,)
     position = 6
     strength = 0.55
-    schemes = Scheme.PRIMAL_DUAL | Scheme.DUAL | Scheme.SPLITTING
+    schemes = Scheme.PRIMAL_DUAL | Scheme.DUAL | Scheme.SPLITTING | Scheme.LENGTHS
     inverse_problems = True
     stiff = True
 

@@ -28,9 +28,9 @@ class Huber(Regulariser):
     description = "Huber total variation"
     orders = (1,)
     position = 3
-    second = SecondParameter("epsilon")
+    second = SecondParameter("epsilon", 0.25)
     strength = 1.1
-    schemes = ~(Scheme.ROF | Scheme.QUASI_NEWTON)
+    schemes = Scheme.PRIMAL_DUAL | Scheme.DUAL | Scheme.SPLITTING | Scheme.SEMISMOOTH_NEWTON
     inverse_problems = True
     keeps_range = True
 

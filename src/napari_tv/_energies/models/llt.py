@@ -12,7 +12,7 @@ from ..operators import (
     second_differences_adjoint,
     second_differences_bound,
 )
-from ..regulariser import Regulariser, register
+from ..regulariser import Regulariser, Scheme, register
 
 
 @register
@@ -31,6 +31,7 @@ class Llt(Regulariser):
     orders = (2,)
     position = 5
     strength = 0.7
+    schemes = Scheme.PRIMAL_DUAL | Scheme.DUAL | Scheme.LENGTHS
 
     def bound(self, grid: Grid) -> float:
         return second_differences_bound(grid)

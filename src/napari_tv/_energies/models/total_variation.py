@@ -23,7 +23,7 @@ class TotalVariation(Regulariser):
     description = "total variation (Rudin–Osher–Fatemi)"
     orders = (1,)
     position = 1
-    schemes = ~Scheme.QUASI_NEWTON
+    schemes = ~(Scheme.QUASI_NEWTON | Scheme.DIFFUSION)
     inverse_problems = True
     keeps_range = True
     dual_step_growth = 0.025

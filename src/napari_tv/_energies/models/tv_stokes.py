@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 from ..._backend.tracing import Array, Pixel
 from ..._backend.values import Value, add_up, join
@@ -19,7 +19,7 @@ from ..operators import (
     norm,
     project,
 )
-from ..regulariser import Ingredients, Regulariser, SecondParameter, register
+from ..regulariser import Ingredients, Regulariser, Scheme, SecondParameter, register
 
 
 @dataclass(frozen=True)
@@ -42,16 +42,16 @@ class GradientTv(Regulariser):
         return join(*(gradient(forward(u, a))[x] for a in x.axes))
 
     def push(self, p: Image, x: Pixel) -> Value:
-        parts = (component(p, rows) for rows in self._rows())
+        parts = (component(p, rows) for rows in self.parts())
         return -add_up(backward(divergence(part), a)[x] for a, part in enumerate(parts))
 
     def value(self, g: Value) -> Value:
-        return self.weight * add_up(norm(g[rows]) for rows in self._rows())
+        return self.weight * add_up(norm(g[rows]) for rows in self.parts())
 
     def dual_prox(self, p: Value, sigma: Value) -> Value:
-        return join(*(project(p[rows], self.weight) for rows in self._rows()))
+        return join(*(project(p[rows], self.weight) for rows in self.parts()))
 
-    def _rows(self) -> list[slice]:
+    def parts(self) -> list[slice]:
         return [slice(a * self.ndim, (a + 1) * self.ndim) for a in range(self.ndim)]
 
 
@@ -64,6 +64,9 @@ class TvStokes(Regulariser):
     `GradientTv` at the weight `weight2`. So the result has smooth level curves and no staircases.
     In 2-D the smoothed field, turned by a right angle, is free of divergence, as in Stokes flow.
 
+    Rahman, Tai and Osher (2007), "A TV-Stokes denoising algorithm", Scale Space and Variational
+    Methods in Computer Vision, LNCS 4485, 473–483.
+
     Wu, Tai and Rahman (2020), "Multidimensional TV-Stokes for image processing", arXiv:2009.11971.
     """
 
@@ -74,10 +77,11 @@ class TvStokes(Regulariser):
     description = "the TV-Stokes model"
     orders = (1, 2)
     position = 10
-    second = SecondParameter("weight2", 0.75)
-    strength = 2.3
+    second = SecondParameter("weight2", 0.75, search_from=2.5)
+    strength = 0.95
     noises = QUADRATIC_NOISES
-    gradient_smoother = GradientTv
+    schemes = Scheme.PRIMAL_DUAL | Scheme.DUAL | Scheme.LENGTHS
+    gradient_smoother: ClassVar[type[Regulariser]] = GradientTv
     overshoot = 64  # the ball passes near zero, so the rounding of `p` counts for more
 
     @classmethod
@@ -90,6 +94,9 @@ class TvStokes(Regulariser):
     def value(self, g: Value) -> Value:
         return self.weight * (norm(g) - dot(g, self.normals))
 
+    @property
+    def centre(self) -> Value:
+        return -self.normals * self.weight  # type: ignore[no-any-return]
+
     def dual_prox(self, p: Value, sigma: Value) -> Value:
-        centre: Value = -self.normals * self.weight
-        return centre + project(p - centre, self.weight)
+        return self.centre + project(p - self.centre, self.weight)

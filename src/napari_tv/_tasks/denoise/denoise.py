@@ -15,7 +15,7 @@ from ..._energies.models import MODELS
 from ..._solvers.monitor import Monitor, Progress
 from ..._stacks.arrays import inspect_array
 from ..._stacks.job import Footprint, open_job
-from ..._stacks.stack import PerChannel, Stack
+from ..._stacks.stack import PerChannel, Stack, collapse
 from ..._task_record import SelfCheck, Stages, TiledTask
 from ..halos import along_axes, regulariser_reach
 from ..image_result import ImageResult
@@ -75,6 +75,7 @@ def denoise(
     model: PerChannel[str] | None = None,
     noise: PerChannel[str] | None = None,
     solver: str = "auto",
+    step: PerChannel[float] | None = None,
     weight2: PerChannel[float] | None = None,
     epsilon: PerChannel[float] | None = None,
     beta: PerChannel[float] | None = None,
@@ -112,7 +113,8 @@ def denoise(
     model
         The regulariser. For sharp edges: `"tv"`, `"haar-tv"`, `"anisotropic"`, `"haar"`. For edges
         and slopes: `"tv-hessian"`, `"huber"`, `"tgv"`, `"infconv"`, `"tv-stokes"`. For smooth
-        structure: `"hessian"`, `"llt"`, `"gradient-fit"`, `"tikhonov"`.
+        structure: `"hessian"`, `"llt"`, `"gradient-fit"`, `"tikhonov"`. For study, two that are
+        not convex: `"lot"` and `"perona-malik"`, a diffusion whose time is the weight.
     noise
         The data term: `"gaussian"`, `"mixed"` for a camera's shot and read noise, `"poisson"` for
         photon counts, or `"impulse"` for outliers such as hot pixels. With `"mixed"`, weights
@@ -122,12 +124,16 @@ def denoise(
         `"projected-gradient"`, `"chambolle"`, `"fista"`, `"nesterov"`, `"split-bregman"` and
         `"gradient-descent"`; Newton's family, for grey images, is `"lagged-diffusivity"`,
         `"newton"`, `"cgm"`, `"hintermueller-stadler"`, `"pdas"` and `"ng"`. All solve `"tv"`.
+    step
+        Fixes the step `τ` of a first-order solver or of `"perona-malik"`, or the penalty of
+        `"split-bregman"` or `"pdas"`. Too long a step does not converge.
     weight2
         For `"tgv"` and `"infconv"`, the weight of second derivatives: twice `weight` by default,
-        and 1.25 times for `"tv-hessian"`. For `"tv-stokes"`, that of smoothing the gradient: three
-        quarters of `weight` by default.
+        and 1.25 times for `"tv-hessian"`. For `"tv-stokes"` and `"lot"`, that of smoothing the
+        gradient's field: it is chosen with the weight, or else is 0.75 times that, and 1.5.
     epsilon
-        For `"huber"`: gradients below it count as slopes and those above as edges.
+        For `"huber"` and `"perona-malik"`: gradients below it count as slopes, and those above as
+        edges. Given alone, it selects `"huber"`.
     beta
         For `"gradient-fit"`: how closely the gradient follows the data's, 0.8 by default.
     sigma
@@ -215,6 +221,7 @@ def denoise(
         padding=padding,
         temporal=temporal,
         temporal_slack=temporal_slack,
+        step=step,
     )
     result, parameters, used = yield from denoise_stack(stack, requests, monitor, backend, workers)
     return ImageResult(result, parameters, monitor.report(used))
@@ -233,6 +240,8 @@ def denoise_stack(
         ]
         names = [field.name for field in dataclasses.fields(Energy)]
         parameters = parameters_of(energies, names) | {"solver": requests[0].solver}
+        if (step := collapse(each.step for each in requests)) is not None:
+            parameters["step"] = step
         yield parameters
         result = restore_stack(stack, requests, energies, job, [each.light for each in choices])
         return result, parameters, job.backend.name
@@ -244,6 +253,8 @@ def footprint_of(requests: list[Request], stack: Stack) -> Footprint:
     def arrays(asked: Request) -> int:
         models = [asked.model] if asked.model else CANDIDATES
         own = max(each.work_arrays(len(stack.space), 1 + asked.method.fields) for each in models)
+        if any(each.gradient_smoother for each in models):  # the first step has a larger dual field
+            own = max(own, len(stack.space) * (len(stack.space) + 1))
         plain = asked.noise == "gaussian" and not asked.refine and models[0].keeps_range
         frames = 2 * most_reach(asked.temporal) + 2  # each with its flow
         window = frames * (2 + len(stack.space)) + _FUSION_ARRAYS if asked.temporal else 0

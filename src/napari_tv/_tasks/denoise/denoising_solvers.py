@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ..._energies.data_terms import NOISES, QUADRATIC_NOISES
 from ..._energies.regulariser import Regulariser, Scheme
 from ..._solvers import dual_methods, primal_dual_newton, smoothed_descent
+from ..._solvers.explicit_diffusion import explicit_diffusion
 from ..._solvers.fischer_burmeister import ng
 from ..._solvers.iterate import Steps
 from ..._solvers.linear_systems import factor_bytes
@@ -34,13 +35,13 @@ def fastest(state: State, tol: float = 0.0) -> Steps[State]:
     stiff = problem.regulariser.stiff and large and tol >= _FINEST_PRECONDITIONED
     if stiff and repays_transforms(state, outlook := Outlook.of(state)):
         return preconditioned_pdhg(state, outlook, tol)
-    return zhu_chan(state, problem.regulariser.dual_step_growth)
+    return zhu_chan(state, extra_growth=problem.regulariser.dual_step_growth)
 
 
 class Solver(NamedTuple):
     steps: Callable[..., Steps[State]]
     scheme: Scheme = Scheme.ROF
-    """Its family, which a regulariser must list."""
+    """Its families, of which a regulariser must list one."""
     noises: tuple[str, ...] = QUADRATIC_NOISES
     fields: int = 0
     """How many more arrays like `p` it holds, at most."""
@@ -48,44 +49,61 @@ class Solver(NamedTuple):
     """Whether it solves linear systems, for which it needs float64 and a grey image."""
     system: Callable[[int], tuple[int, int]] | None = None
     """If it can factorise them: their unknowns at a pixel and their reach, by dimension."""
+    step: str | None = "step"
+    """Its name for what the user's `step` fixes, if it has a step or a penalty."""
 
     def takes(self, model: type[Regulariser]) -> bool:
-        return self.scheme in model.schemes
+        return bool(self.scheme & model.schemes)
 
     @property
     def takes_missing(self) -> bool:
         return self.noises == NOISES
 
-    def start(self, state: State, job: Job) -> Steps[State]:
+    def start(
+        self, state: State, job: Job, step: float | None = None, unit: float = 1.0
+    ) -> Steps[State]:
+        """A step of 1 in working units is `unit` in the user's. A penalty is a step's inverse."""
+        if Scheme.DIFFUSION in state.problem.regulariser.schemes:
+            return explicit_diffusion(state, step)
         if self.steps is fastest:
             return fastest(state, job.monitor.tol)
+        fixed = {}
+        if step is not None and self.step is not None:
+            fixed[self.step] = step * unit if self.step == "penalty" else step / unit
         if self.system is None:
-            return self.steps(state)
+            return self.steps(state, **fixed)
         grid = state.problem.grid
         size = factor_bytes(grid, *self.system(len(grid.shape)))
         direct = job.backend.name == "cpu" and size <= _LARGEST_FACTORS and fits(size)
-        return self.steps(state, direct)
+        return self.steps(state, direct, **fixed)
 
 
-_newton = functools.partial(Solver, fields=8, newton=True, system=lambda ndim: (1, 1))
+class Method(NamedTuple):
+    """A solver by its name, with the step or penalty that the user has fixed."""
+
+    solver: str = "auto"
+    step: float | None = None
+
+
+_newton = functools.partial(Solver, fields=8, newton=True, system=lambda ndim: (1, 1), step=None)
 
 SOLVERS = {
-    "auto": Solver(fastest, Scheme.PRIMAL_DUAL, NOISES),
+    "auto": Solver(fastest, Scheme.PRIMAL_DUAL | Scheme.DIFFUSION, NOISES, step=None),
     "pdhg": Solver(chambolle_pock, Scheme.PRIMAL_DUAL, NOISES, 1),
     "zhu-chan": Solver(zhu_chan, Scheme.DUAL),
     "projected-gradient": Solver(dual_methods.projected_gradient, Scheme.DUAL),
-    "chambolle": Solver(dual_methods.chambolle),
+    "chambolle": Solver(dual_methods.chambolle, Scheme.LENGTHS),
     "fista": Solver(dual_methods.fista, Scheme.DUAL, fields=1),
     "nesterov": Solver(dual_methods.nesterov, Scheme.DUAL, fields=3),
-    "split-bregman": Solver(split_bregman, Scheme.SPLITTING, NOISES, 5),
-    "gradient-descent": Solver(smoothed_descent.gradient_descent, fields=1),
+    "split-bregman": Solver(split_bregman, Scheme.SPLITTING, NOISES, 5, step="penalty"),
+    "gradient-descent": Solver(smoothed_descent.gradient_descent, Scheme.LENGTHS, fields=1),
     "lagged-diffusivity": _newton(smoothed_descent.lagged_diffusivity, system=None),
     "newton": _newton(smoothed_descent.newton),
     "cgm": _newton(primal_dual_newton.cgm),
     "hintermueller-stadler": _newton(
         primal_dual_newton.hintermueller_stadler, Scheme.SEMISMOOTH_NEWTON
     ),
-    "pdas": _newton(primal_dual_newton.pdas, Scheme.SEMISMOOTH_NEWTON),
+    "pdas": _newton(primal_dual_newton.pdas, Scheme.SEMISMOOTH_NEWTON, step="penalty"),
     "ng": _newton(ng, fields=12, system=lambda ndim: (ndim + 1, 2)),
 }
 
@@ -112,3 +130,11 @@ def require_pairing(
     if found := obstacle(SOLVERS[solver]):
         others = ", ".join(repr(name) for name, method in SOLVERS.items() if not obstacle(method))
         raise ValueError(f"solver={solver!r} cannot handle {found}; use one of {others}")
+
+
+def require_step(solver: str, model: type[Regulariser] | None, step: float | None) -> None:
+    """Refuse a `step` for a solver that has none, and name those that have."""
+    diffuses = model is not None and Scheme.DIFFUSION in model.schemes
+    if step is not None and SOLVERS[solver].step is None and not diffuses:
+        others = ", ".join(repr(name) for name, method in SOLVERS.items() if method.step)
+        raise ValueError(f"step={step:g} cannot be set for solver={solver!r}; use one of {others}")

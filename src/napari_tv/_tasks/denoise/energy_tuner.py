@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ..._energies.models.hessian import Hessian
 from ..._energies.models.huber import Huber
 from ..._energies.models.total_variation import TotalVariation
 from ..._energies.models.tv_hessian import TvHessian
-from ..._energies.regulariser import Regulariser
+from ..._energies.regulariser import Regulariser, Scheme, SecondParameter
 from ..._once import once
 from ..._stacks.job import Job
 from ..._stacks.raster import Raster
@@ -40,6 +42,7 @@ _FIRST_ORDER_CANDIDATES = (TotalVariation, Huber)
 
 _MOSAIC_PIXELS = 32_000, 128_000  # the least and the most; in between, a sixteenth of the data
 _NEGLIGIBLE = 0.003  # of the noise's variance; single photons would be smoothed almost without end
+_SLIGHT = 0.001  # likewise: not worth a larger second parameter, which is slower to solve
 _HOPELESS = 0.01  # likewise: a model that starts so far behind the best is not tuned
 _TRIAL_TOL = 5e-3
 _TRIAL_ITERATIONS = 300
@@ -109,8 +112,9 @@ class EnergyTuner:
         elif noise == "poisson":
             energy = replace(energy, offset=asked.offset or 0.0)
         if energy.lacks_epsilon:
+            assert model.second is not None
             level = 1.0 if noise == "mixed" else asked.sigma or self._seen.level
-            energy = replace(energy, epsilon=level / 4)
+            energy = replace(energy, epsilon=level * model.second.default)
         return energy
 
     def _least_risk(self, candidates: list[Energy]) -> Energy:
@@ -133,6 +137,9 @@ class EnergyTuner:
             return risk(self.trial(energy.weighted(weight)))
 
         negligible = _NEGLIGIBLE * self._profile.starved
+        second = first.model.second
+        if second and second.search_from and getattr(self._request, second.keyword) is None:
+            return self._with_both_chosen(first, second, cost_at, negligible)
         best, correction = (math.inf, first), 1.0
         for energy in candidates:
             cost_of = functools.cache(functools.partial(cost_at, replace(energy, padding=None)))
@@ -145,6 +152,35 @@ class EnergyTuner:
             if cost < best[0] - negligible:
                 best = cost, energy.weighted(weight)
         return best[1]
+
+    def _with_both_chosen(
+        self,
+        energy: Energy,
+        second: SecondParameter,
+        cost_at: Callable[[Energy, float], float],
+        negligible: float,
+    ) -> Energy:
+        """The weight, then the second parameter, and then the weight again."""
+        assert second.search_from is not None
+        weight = self._guess(energy, self._seen.level)
+        own = replace(energy, weight=weight, padding=None)
+        own = own if second.keyword == "epsilon" else own.with_second(second.search_from)
+
+        def having(amount: float) -> Energy:
+            changed: dict[str, Any] = {second.keyword: amount}
+            return replace(own, **changed)
+
+        def best_weight(amount: float, guess: float) -> float:
+            return weight_search.minimise(
+                functools.partial(cost_at, having(amount)), guess, negligible
+            )[0]
+
+        amount = getattr(own, second.keyword)
+        if weight := best_weight(amount, weight):
+            found, _ = weight_search.minimise(lambda a: cost_at(having(a), weight), amount, _SLIGHT)
+            amount = found or amount / 30  # the less the better, but it must be positive
+            weight = best_weight(amount, weight)
+        return replace(having(amount), weight=weight, padding=energy.padding)
 
     def _guess(self, energy: Energy, level: float) -> float:
         """Where the data term, at a residual of `level`, is as steep as the regulariser."""
@@ -161,8 +197,10 @@ class EnergyTuner:
 
     def trial(self, energy: Energy, *, careful: bool = False) -> Denoiser:
         """A rough solve, which is not reported."""
+        careful |= energy.model.gradient_smoother is not None  # a rough first step keeps more noise
         job = replace(self._job, work_dtype=self._stack.dtype)
         quick = energy.data_degree == 2 and self._request.sigma is None and not careful
+        quick &= Scheme.DIFFUSION not in energy.model.schemes  # that takes the steps that it takes
         tol = _TRIAL_TOL / 5 if careful else _TRIAL_TOL
         run = job.monitor.trial(tol, _QUICK_TRIAL_ITERATIONS if quick else _TRIAL_ITERATIONS)
         return functools.partial(

@@ -1,6 +1,7 @@
-"""The first step of TV-Stokes, solved in the dual.
+"""The first step of TV-Stokes, which smooths the gradient.
 
-The field is held as its potential `φ`, so that it has no curl whatever the iteration does.
+The field is held as its potential `φ`, so that it has no curl whatever the iteration does. That
+is the projection `Π = ∇Δ⁺div` of the papers, with its last `∇` left for later.
 
 Wu, Tai and Rahman (2020), "Multidimensional TV-Stokes for image processing", arXiv:2009.11971.
 """
@@ -9,24 +10,28 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..._backend.tracing import Array, Field, Kernel, Pixel
+from ..._backend.tracing import Array, Call, Field, Kernel, Pixel
 from ..._backend.values import Value, sqrt
 from ..._energies.data_terms import Gaussian
-from ..._energies.operators import Formula, dot, gradient, gradient_bound, invert, wave_numbers
-from ..._energies.regulariser import Ingredients, Regulariser
+from ..._energies.operators import (
+    Formula,
+    add_scaled,
+    dot,
+    gradient,
+    gradient_bound,
+    invert,
+    wave_numbers,
+)
+from ..._energies.regulariser import Ingredients, Regulariser, Scheme
 from ..._once import once
 from ..._solvers.iterate import Steps
 from ..._solvers.monitor import Run
 from ..._solvers.primal_dual import ascend, zhu_chan_steps
-from ..._solvers.problem import Problem, State
+from ..._solvers.problem import Problem, State, store_push
 from ..._stacks.scaled_energy import ScaledEnergy
+from .denoising_solvers import SOLVERS, Method
 
 _TINY = 0.01  # times `weight2`: a smoothed gradient below this has no direction to speak of
-
-
-@Kernel
-def store_push(x: Pixel, push: Field, p: Field, regulariser: Regulariser) -> None:
-    push[x] = regulariser.push(p, x)
 
 
 @Kernel
@@ -51,6 +56,12 @@ def field_energy_and_gaps(
 class GradientFieldProblem(Problem):
     """`min ½ Σ |∇φ − ∇f|² + Σ R(Kφ)`, with `φ` in the place of `u`."""
 
+    fits_gradients = True
+
+    @property
+    def bound(self) -> float:
+        return gradient_bound(self.grid)
+
     @once
     def _work(self) -> tuple[Array, Array]:
         gains = invert(sum(wave_numbers(self.grid)))
@@ -63,20 +74,26 @@ class GradientFieldProblem(Problem):
         self.backend.cosine_filter(push, gains)
         return push
 
+    def run_and_recover(self, calls: list[Call], u: Array, p: Array, iterations: int = 1) -> None:
+        for _ in range(iterations):
+            if calls:
+                self.backend.run(calls)
+            self.backend.run([add_scaled(self.grid, u, self.f, self.best_change(p), 1.0)])
+
     def energy_and_gaps(self, state: State) -> list[float]:
         arrays = state.u, state.p, self.f, self.best_change(state.p)
         return self.backend.total(field_energy_and_gaps(self.grid, *arrays, self.regulariser))
 
 
-def smooth_gradient_field(problem: GradientFieldProblem) -> Steps[State]:
+def smooth_gradient_field(state: State) -> Steps[State]:
     """`zhu_chan` on the field `∇φ`, projected on the gradients in each step."""
-    state = problem.start(problem.backend.copy(problem.f, problem.grid))
-    phi, p, bound = state.u, state.p, gradient_bound(problem.grid)
+    problem, phi, p = state.problem, state.u, state.p
+    assert isinstance(problem, GradientFieldProblem)
     while True:
         count = yield state
         for step, share in zip(*zhu_chan_steps(state.iteration, count), strict=True):
             problem.backend.run(
-                [ascend(problem.grid, p, phi, None, problem.regulariser, step * 8 / bound)]
+                [ascend(problem.grid, p, phi, None, problem.regulariser, step * 8 / problem.bound)]
             )
             problem.backend.run(
                 [approach(problem.grid, phi, problem.f, problem.best_change(p), share)]
@@ -91,8 +108,12 @@ def unit_normals(x: Pixel, normals: Field, phi: Field, tiny: Value) -> None:
     normals[x] = g / sqrt(dot(g, g) + tiny * tiny)
 
 
-def smooth_potential(scaled: ScaledEnergy, run: Run) -> Array:
-    """The `φ` whose gradient is the data's, smoothed at the weight `weight2`."""
+def smooth_potential(scaled: ScaledEnergy, run: Run, method: Method) -> Array:
+    """The `φ` whose gradient is the data's, smoothed at the weight `weight2`.
+
+    The two solvers that TV-Stokes was published with take this step too. Any other leaves it to
+    `smooth_gradient_field`.
+    """
     backend, grid = scaled.job.backend, scaled.raster.grid
     smoother, f = (
         scaled.energy.model.gradient_smoother,
@@ -103,12 +124,19 @@ def smooth_potential(scaled: ScaledEnergy, run: Run) -> Array:
         Ingredients(scaled.parameter("weight2"), 0.0, backend, grid, f, None)
     )
     problem = GradientFieldProblem(backend, grid, f, Gaussian(), regulariser)
-    return run(smooth_gradient_field(problem), scaled.energy_unit()).u
+    start, solver = problem.start(backend.copy(f, grid)), SOLVERS[method.solver]
+    if solver.scheme is Scheme.LENGTHS:
+        return run(solver.start(start, scaled.job, method.step), scaled.energy_unit()).u
+    return run(smooth_gradient_field(start), scaled.energy_unit()).u
 
 
-def smooth_normals(scaled: ScaledEnergy, run: Run) -> Array:
+def smooth_normals(scaled: ScaledEnergy, run: Run, method: Method) -> Array:
     """The directions of the smoothed gradient, which the second step follows."""
-    phi, grid, backend = smooth_potential(scaled, run), scaled.raster.grid, scaled.job.backend
+    phi, grid, backend = (
+        smooth_potential(scaled, run, method),
+        scaled.raster.grid,
+        scaled.job.backend,
+    )
     normals = backend.zeros((len(grid.shape), phi.shape[0]), grid, phi.dtype)
     backend.run([unit_normals(grid, normals, phi, _TINY * scaled.parameter("weight2"))])
     return normals

@@ -104,12 +104,12 @@ def _with_unbiased_gain(energy: Energy, excess: Callable[[Energy], float]) -> En
     """
 
     def at(log_factor: float) -> Energy:
-        root, limit = math.exp(log_factor / 2), energy.outliers
+        root, limit, second = math.exp(log_factor / 2), energy.outliers, energy.model.second
         return replace(
             energy,
             gain=(energy.gain or 1.0) * root**2,
             weight=energy.weight / root ** (2 - energy.model.degree),
-            weight2=energy.weight2 and energy.weight2 / root,
+            weight2=energy.weight2 and energy.weight2 / (1 if second and second.pure else root),
             outliers=limit and limit / min(root, 1),
         )
 

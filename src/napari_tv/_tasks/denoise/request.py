@@ -16,7 +16,7 @@ from ..._energies.models import MODELS, owners_of
 from ..._energies.models.total_variation import TotalVariation
 from ..._energies.regulariser import Regulariser, Scheme
 from ..._stacks.stack import Stack
-from .denoising_solvers import SOLVERS, Solver, require_pairing
+from .denoising_solvers import SOLVERS, Solver, require_pairing, require_step
 
 
 def _reach(name: str, value: Any) -> float | None:
@@ -41,6 +41,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "padding": _checks.number,
     "temporal": _reach,
     "temporal_slack": _checks.positive,
+    "step": _checks.positive,
 }
 
 
@@ -61,6 +62,7 @@ class Request:
     temporal_slack: float | None = None
     refine: int = 0
     solver: str = "auto"
+    step: float | None = None
 
     @property
     def noises(self) -> tuple[str, ...]:
@@ -87,6 +89,7 @@ def read_requests(stack: Stack, refine: int, solver: str, **arguments: object) -
     ]
     for each in requests:
         require_pairing(solver, each.model, each.noise, colour=stack.raster_shape[0] > 1)
+        require_step(solver, each.model, each.step)
         if each.temporal:
             _require_movie(each, stack)
     return requests
@@ -101,7 +104,7 @@ def _require_movie(request: Request, stack: Stack) -> None:
         raise ValueError(
             "temporal would spread noise='impulse' over the frames: give outliers in its place"
         )
-    if request.method.scheme not in (Scheme.PRIMAL_DUAL, Scheme.DUAL):
+    if not request.method.scheme & (Scheme.PRIMAL_DUAL | Scheme.DUAL):
         raise ValueError(f"solver={request.solver!r} cannot handle temporal; use 'auto'")
 
 
@@ -118,7 +121,8 @@ def _settled(request: Request) -> Request:
 
     for name in ("weight2", "epsilon", "beta"):
         owners = owners_of(name, MODELS)
-        if request.model is None and getattr(request, name) is not None and len(owners) == 1:
+        implied = name != "weight2"  # that has many owners, and none is the usual one
+        if request.model is None and getattr(request, name) is not None and implied:
             request = replace(request, model=MODELS[owners[0]])
         _require(request, name, "model", request.model.name if request.model else None, owners)
     _require(request, "gain", "noise", request.noise, ["mixed"])

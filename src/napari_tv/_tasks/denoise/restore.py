@@ -5,15 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from ..._energies.energy import Energy
+from ..._energies.regulariser import Scheme
 from ..._solvers.monitor import Run
+from ..._solvers.problem import State
 from ..._solvers.warm_starts import solve_warm_started
 from ..._stacks.job import Job
 from ..._stacks.padding import mirrored_into, padded
 from ..._stacks.raster import Raster
 from ..._stacks.scaled_energy import ScaledEnergy
 from .anscombe import anscombe, transformed, unbiased_inverse
-from .denoising_solvers import SOLVERS, require_pairing
+from .denoising_solvers import SOLVERS, Method, require_pairing
 from .gradient_field import smooth_normals
+from .unit_field import smooth_unit_field
+
+_FASTEST = Method()
 
 
 def restore(
@@ -21,7 +26,7 @@ def restore(
     energy: Energy,
     job: Job,
     run: Run,
-    solver: str = "auto",
+    method: Method = _FASTEST,
     shares: np.ndarray | None = None,
 ) -> np.ndarray:
     """The result in the user's units, NaN where data is missing. It may be `raster.values`.
@@ -34,10 +39,10 @@ def restore(
         or raster.flat
         or not (mask := padded(raster.values, energy.padding)).any()
     ):
-        return raster.fetch(_restore(raster.on(job.backend), energy, job, run, solver, shares))
+        return raster.fetch(_restore(raster.on(job.backend), energy, job, run, method, shares))
     filled = raster.holding(mirrored_into(raster.values, mask))
     shares = None if shares is None else mirrored_into(shares, mask)
-    return np.where(mask, raster.values, _restore(filled, energy, job, run, solver, shares, ~mask))
+    return np.where(mask, raster.values, _restore(filled, energy, job, run, method, shares, ~mask))
 
 
 def _restore(
@@ -45,7 +50,7 @@ def _restore(
     energy: Energy,
     job: Job,
     run: Run,
-    solver: str,
+    method: Method,
     shares: np.ndarray | None,
     scene: np.ndarray | None = None,
 ) -> np.ndarray:
@@ -67,13 +72,14 @@ def _restore(
 
     normals = None
     if energy.model.gradient_smoother is not None:
-        normals = smooth_normals(ScaledEnergy(energy, raster, job), run)
-    u = _minimiser(ScaledEnergy(energy, data, job, normals, shares=shares), solver, run)
+        first_step = smooth_unit_field if energy.model.unit_field else smooth_normals
+        normals = first_step(ScaledEnergy(energy, raster, job), run, method)
+    u = _minimiser(ScaledEnergy(energy, data, job, normals, shares=shares), method, run)
     for _ in range(energy.refine):  # Bregman iteration
         if job.monitor.stopped:
             break
         data = data.holding(raster.values + (data.values - u)).at_least(floor)
-        u = _minimiser(ScaledEnergy(energy, data, job, normals, shares=shares), solver, run)
+        u = _minimiser(ScaledEnergy(energy, data, job, normals, shares=shares), method, run)
 
     if scene is not None and energy.data_degree == 2:  # give back what has seeped into the padding
         lost = np.where(scene, raster.values - u, np.nan)
@@ -83,21 +89,28 @@ def _restore(
     return u if raster.complete else np.where(np.isnan(raster.values), np.nan, u)
 
 
-def _minimiser(scaled: ScaledEnergy, solver: str, run: Run) -> np.ndarray:
+def _minimiser(scaled: ScaledEnergy, method: Method, run: Run) -> np.ndarray:
     """The solution of one problem in the user's units, with missing pixels filled."""
-    u, end = _solve(scaled, solver, run), -scaled.energy.model.margin or None
+    u, end = _solve(scaled, method, run), -scaled.energy.model.margin or None
     return scaled.units.from_work(u[:, *[slice(end)] * (u.ndim - 1)], scaled.job.result_dtype)
 
 
-def _solve(scaled: ScaledEnergy, solver: str, run: Run) -> np.ndarray:
+def _solve(scaled: ScaledEnergy, method: Method, run: Run) -> np.ndarray:
     """A function of its own, so that the solver's arrays are freed before the result is made."""
     job, raster, problem = scaled.job, scaled.raster, scaled.problem()
-    require_pairing(solver, scaled.energy.model, None, missing=not raster.complete)
+    require_pairing(method.solver, scaled.energy.model, None, missing=not raster.complete)
     start = scaled.constant_start(problem) or problem.start(
         job.backend.copy(problem.f, raster.grid)
         if raster.complete
         else scaled.upload(scaled.work(raster.filled()))
     )
-    method, unit = SOLVERS[solver], scaled.energy_unit()
-    end = solve_warm_started(lambda state: run(method.start(state, job), unit), start)
+    unit = scaled.units.unit ** (2 - scaled.energy.data_degree)
+
+    def solve(state: State) -> State:
+        return run(
+            SOLVERS[method.solver].start(state, job, method.step, unit), scaled.energy_unit()
+        )
+
+    from_the_data = Scheme.DIFFUSION in scaled.energy.model.schemes
+    end = solve(start) if from_the_data else solve_warm_started(solve, start)
     return raster.fetch(end.u)

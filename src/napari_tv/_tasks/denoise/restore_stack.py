@@ -16,6 +16,7 @@ from ..._stacks.padding import padded
 from ..._stacks.raster import Raster
 from ..._stacks.stack import Index, Stack
 from ..._stacks.wanted_frames import wanted_frames
+from .denoising_solvers import Method
 from .frame_fusion import FrameFusion, Fused
 from .light import PROMISED, Light, MeanChange
 from .outliers import without_outliers
@@ -39,12 +40,12 @@ def restore_stack(
     lights: Sequence[Light | None] = (),
 ) -> Any:
     """`lights` are what each channel's result must keep."""
-    solver, output = requests[0].solver, Output(stack)
+    methods, output = [Method(each.solver, each.step) for each in requests], Output(stack)
     too_low, changes = dict.fromkeys(_TOO_LOW, 0), [MeanChange() for _ in energies]
     for index, raster, (data, shares) in _frames(stack, energies, job, output):
         energy = energies[c := index[0]]
         with job.monitor.part(energy.solves) as run:
-            output[index] = result = restore(data, energy, job, run, solver, shares)
+            output[index] = result = restore(data, energy, job, run, methods[c], shares)
         if lights and lights[c] is not None:
             changes[c].add(raster, result, energy.padding)
         if energy.noise == "poisson" or requests[c].offset is not None:

@@ -25,8 +25,9 @@ _REHEARSAL_ITERATIONS = 11
 class TimedRun:
     """`denoise` with `solver`, to `tol` or for about `seconds`, and with no compiling timed."""
 
-    def __init__(self, solver: str, tol: float, seconds: float) -> None:
-        self.solver, self._tol, self._seconds = solver, tol, seconds
+    def __init__(self, solver: str, tol: float, seconds: float, step: float | None = None) -> None:
+        self.solver, self._tol, self._seconds, self._step = solver, tol, seconds, step
+        self.name = solver if step is None else f"{solver}, {step:g}"
         self._monitor: Monitor | None = None
 
     @property
@@ -45,7 +46,7 @@ class TimedRun:
     ) -> ImageResult:
         def solve(image: np.ndarray, monitor: Monitor) -> tuple[Any, dict[str, Any], str]:
             stack = Stack(image, axes, spacing)
-            requests = read_requests(stack, 0, self.solver, **energy)
+            requests = read_requests(stack, 0, self.solver, **energy, step=self._step)
             return finish(denoise_stack(stack, requests, monitor, backend, None))
 
         def watch(done: float, gap: float | None) -> None:

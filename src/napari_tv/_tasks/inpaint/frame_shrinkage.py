@@ -2,57 +2,84 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..._backend.base import Backend
 from ..._backend.tracing import Array, Call, Field, Grid, Kernel, Pixel
-from ..._backend.values import Real, Value, join, stack, where
-from ..._energies import haar_frame
+from ..._backend.values import Value, stack, where
 from ..._energies.operators import dot, project
-from ..._energies.regulariser import Regulariser
 from ..._once import once
 from ..._solvers.iterate import Iterate, Measure, Steps
 from .shrinkage_rules import Shrinkage
+from .tight_frames import FrameLevel
 
 _CHANGE = 0.05  # the default `tol` of 1e-3 stops at a relative change of 5e-5
 
 
-def _removed(c: Value, shrinkage: Shrinkage, x: Pixel) -> Value:
-    half = len(c.nodes) // 2
-    return join(shrinkage.removed(c[:half], 1.0, x), shrinkage.removed(c[half:], shrinkage.fall, x))
+def _synthesis(p: Field, above: Field | None, frame: FrameLevel, x: Pixel) -> Value:
+    """`Wᵀ` of what was removed on this level, and of what the levels `above` have gathered."""
+    own = frame.details_adjoint(p, x)
+    return own if above is None else own + frame.low_pass_adjoint(above, x)
 
 
-def _share(tight_frame: Regulariser, x: Pixel) -> Real:
-    return haar_frame.share(x) if tight_frame.margin else 1.0
+@Kernel
+def frame_low_pass(x: Pixel, coarse: Field, u: Field, frame: FrameLevel) -> None:
+    coarse[x] = frame.low_pass(u, x)
 
 
 @Kernel
 def shrink_bands(
-    x: Pixel, p: Field, u: Field, tight_frame: Regulariser, shrinkage: Shrinkage, most: Value | None
+    x: Pixel, p: Field, u: Field, frame: FrameLevel, shrinkage: Shrinkage, most: Value | None
 ) -> None:
     """Store what is removed, but of each band no more than `most`."""
-    removed = _removed(tight_frame.apply(u, u, x) / _share(tight_frame, x), shrinkage, x)
+    removed = shrinkage.removed(frame.details(u, x), x)
     p[x] = removed if most is None else stack(project(band, most) for band in removed)
 
 
 @Kernel
+def gather_removed(x: Pixel, out: Field, p: Field, above: Field | None, frame: FrameLevel) -> None:
+    out[x] = _synthesis(p, above, frame, x)
+
+
+@Kernel
 def synthesise_holes(
-    x: Pixel, u: Field, p: Field, f: Field | None, tight_frame: Regulariser
+    x: Pixel, u: Field, p: Field, above: Field | None, f: Field | None, frame: FrameLevel
 ) -> None:
     """`u −= Wᵀp`, but for the pixels that `f` knows."""
-    new = u[x] + tight_frame.push(p, x)
+    new = u[x] - _synthesis(p, above, frame, x)
     u[x] = new if f is None else where(f[x] == f[x], f[x], new)
 
 
 @Kernel
-def shrinkage_energy_and_change(
-    x: Pixel, u: Field, p: Field, f: Field, tight_frame: Regulariser, shrinkage: Shrinkage
-) -> tuple[Value, Value]:
-    """The energy that the iteration descends, and the squared length of its last step."""
-    c = tight_frame.apply(u, u, x) / _share(tight_frame, x)
-    step = where(f[x] == f[x], 0, tight_frame.push(p, x))
-    return shrinkage.energy(c, _removed(c, shrinkage, x)) * _share(tight_frame, x), dot(step, step)
+def shrinkage_energy(x: Pixel, u: Field, frame: FrameLevel, shrinkage: Shrinkage) -> tuple[Value]:
+    """One level's part of the energy that the iteration descends."""
+    c = frame.details(u, x)
+    return (shrinkage.energy(c, shrinkage.removed(c, x)) * frame.share(x),)
+
+
+@Kernel
+def last_change(
+    x: Pixel, p: Field, above: Field | None, f: Field, frame: FrameLevel
+) -> tuple[Value]:
+    """The squared length of the last step."""
+    step = where(f[x] == f[x], 0, _synthesis(p, above, frame, x))
+    return (dot(step, step),)
+
+
+class Scale(NamedTuple):
+    """One level of the frame, with its rule and its arrays."""
+
+    frame: FrameLevel
+    shrinkage: Shrinkage
+    u: Array
+    """What it splits: the image, or the low-pass band of the level below."""
+    p: Array
+    """What shrinking removes from its details."""
+    above: Array | None
+    """What it removes from its low-pass band, on the levels above."""
 
 
 @dataclass(frozen=True)
@@ -60,42 +87,47 @@ class ShrinkageState(Iterate):
     backend: Backend
     grid: Grid
     f: Array
-    tight_frame: Regulariser
-    shrinkage: Shrinkage
+    scales: list[Scale]
     adapt: list[Call]
     """Kernels that bring the shrinkage up to date with `u` before each iteration."""
     size: float
     """The norm of the missing pixels, if each were as large as the data's range."""
-    u: Array
-    p: Array
 
     provable = False
 
     @property
     def work(self) -> int:
-        return 3 * math.prod(self.p.shape)
-
-    @once
-    def _totals(self) -> list[float]:
-        self.backend.run(self.tight_frame.before_apply(self.grid, self.u))
-        arguments = self.u, self.p, self.f, self.tight_frame, self.shrinkage
-        return self.backend.total(shrinkage_energy_and_change(self.grid, *arguments))
+        return 3 * sum(math.prod(each.p.shape) for each in self.scales)
 
     def evaluate(self) -> Measure:
-        return Measure(self._totals[0])
+        if analysis := self._low_passes():
+            self.backend.run(analysis)
+        calls = (shrinkage_energy(self.grid, s.u, s.frame, s.shrinkage) for s in self.scales)
+        return Measure(sum(self.backend.total(call)[0] for call in calls))
+
+    @once
+    def _change(self) -> float:
+        first = self.scales[0]
+        call = last_change(self.grid, first.p, first.above, self.f, first.frame)
+        return math.sqrt(self.backend.total(call)[0])
 
     @property
     def distance(self) -> float:
-        return min(math.sqrt(self._totals[1]) / self.size / _CHANGE, 1.0) if self.iteration else 1.0
+        return min(self._change / self.size / _CHANGE, 1.0) if self.iteration else 1.0
+
+    def _low_passes(self) -> list[Call]:
+        pairs = itertools.pairwise(self.scales)
+        return [frame_low_pass(self.grid, high.u, low.u, low.frame) for low, high in pairs]
 
     def iteration_calls(self, f: Array | None, most: float | None = None) -> list[Call]:
-        grid, tight_frame, u, p = self.grid, self.tight_frame, self.u, self.p
+        grid, first = self.grid, self.scales[0]
+        downwards = reversed(list(itertools.pairwise(self.scales)))
         return [
             *self.adapt,
-            *tight_frame.before_apply(grid, u),
-            shrink_bands(grid, p, u, tight_frame, self.shrinkage, most),
-            *tight_frame.before_push(grid, p),
-            synthesise_holes(grid, u, p, f, tight_frame),
+            *self._low_passes(),
+            *(shrink_bands(grid, s.p, s.u, s.frame, s.shrinkage, most) for s in self.scales),
+            *(gather_removed(grid, low.above, s.p, s.above, s.frame) for low, s in downwards),
+            synthesise_holes(grid, first.u, first.p, first.above, f, first.frame),
         ]
 
 

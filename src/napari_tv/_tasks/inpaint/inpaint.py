@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,10 +22,8 @@ from ..._stacks.arrays import inspect_array, to_numpy
 from ..._stacks.job import Footprint, Job, open_job
 from ..._stacks.output import Output
 from ..._stacks.raster import Raster
-from ..._stacks.sampling import sample
-from ..._stacks.stack import PerChannel, Stack, collapse
+from ..._stacks.stack import PerChannel, Stack
 from ..._task_record import ArrayArgument, Role, SelfCheck, Stages, TiledTask
-from ..._tuning.noise_profile import measure_noise
 from ..denoise.energy_tuner import EnergyTuner
 from ..denoise.request import Request
 from ..halos import along_axes, regulariser_reach
@@ -33,7 +31,15 @@ from ..image_result import ImageResult
 from ..model_arguments import parameters_of, read_seconds, with_epsilon
 from ..registry import task
 from .coarse_to_fine import constant_fill
-from .tight_frame_filling import TIGHT_FRAME_MODELS, fill_by_tight_frame
+from .filler import Filler
+from .frame_arguments import (
+    USUAL_FRAME,
+    automatic_blend,
+    frame_fillers,
+    owners_of_settings,
+    read_settings,
+)
+from .frame_models import AUTOMATIC, TIGHT_FRAME_MODELS, FrameSettings
 from .variational import fill_variationally
 
 
@@ -48,9 +54,13 @@ class Inpaint(TiledTask):
     )
 
     @staticmethod
-    def footprint(stack: Stack, *, model: str | None, **_: Any) -> Footprint:
-        regulariser = inverse_models().get(model or "")
-        return Footprint(2 * regulariser.work_arrays(len(stack.space)) + 6 if regulariser else 24)
+    def footprint(stack: Stack, *, model: str | None, levels: Any, **_: Any) -> Footprint:
+        if regulariser := inverse_models().get(model or ""):
+            return Footprint(2 * regulariser.work_arrays(len(stack.space)) + 6)
+        most = max(
+            each.get("levels", 2) for each in read_settings(stack, USUAL_FRAME, {"levels": levels})
+        )
+        return Footprint(4 + 10 * max(most, 2))
 
     def halo(self, sample: Stack, *, model: str, weight: float, **_: Any) -> dict[str, float]:
         """It reaches round holes a few times as wide as the samples' widest."""
@@ -79,6 +89,14 @@ def inpaint(
     weight2: PerChannel[float] | None = None,
     epsilon: PerChannel[float] | None = None,
     data_range: PerChannel[float] | None = None,
+    levels: PerChannel[int] | None = None,
+    fall: PerChannel[float] | None = None,
+    threshold: PerChannel[float] | None = None,
+    diagonal_threshold: PerChannel[float] | None = None,
+    contrast: PerChannel[float] | None = None,
+    blur: PerChannel[float] | None = None,
+    biharmonic: PerChannel[float] | None = None,
+    published: bool = False,
     axes: str | None = None,
     spacing: Iterable[float] | None = None,
     tol: float = 1e-3,
@@ -106,9 +124,24 @@ def inpaint(
     model
         Variational: `"tv"`, `"huber"`, `"tgv"`, `"hessian"`. By tight frames, in 2-D: `"framelet"`,
         `"haar"`, `"haar-oriented"`, `"eed"`, `"eed-adaptive"`. The default is `"tv"` with a
-        weight; without one, `"eed"` in 2-D and otherwise `"hessian"`.
+        weight; without one it is `"hessian"`, but in 2-D `"eed"` on one level, with the share of
+        `biharmonic` that best restores some known pixels.
     data_range
-        For the tight frames, whose thresholds are shares of it. By default it is the data's.
+        For the tight frames, whose default thresholds are shares of it. By default the data's.
+    levels, fall
+        The frame's number of levels, from 1 to 4, and the factor by which the thresholds or the
+        time of diffusion fall from one to the next. The defaults are 2 and `1/√2`, but the `eed`
+        methods fall by 0.02.
+    threshold, diagonal_threshold
+        By how much `"framelet"` and the `haar` methods shrink the first level's coefficients, and
+        the latter those of the diagonal band: 1/255 and 8/255 of the range by default.
+    contrast, blur
+        The oriented methods look for edges in the image blurred by a Gaussian of `blur` pixels, √2
+        by default. For `eed`, a gradient above `contrast` is one: 4/255 of the range by default.
+    biharmonic
+        The share of the biharmonic fill in the holes, beside the tight frame's. It is 0 by default.
+    published
+        Take the published values for those settings that are left open.
     weight2, epsilon, axes, spacing, tol, max_iter, backend, workers, progress
         As for `denoise`.
 
@@ -137,18 +170,36 @@ def inpaint(
     """
     monitor, stack = Monitor(tol, max_iter, progress), Stack(image, axes, spacing)
     weights = stack.per_channel("weight", weight, _checks.not_negative)
+    each = levels, fall, threshold, diagonal_threshold, contrast, blur, biharmonic
+    given = {k: v for k, v in zip(FrameSettings._fields, each, strict=True) if v is not None}
+    published, named = _checks.flag("published", published), model is not None
+    if not named and (given or published):
+        owners = owners_of_settings(list(given))
+        model = USUAL_FRAME if USUAL_FRAME in owners or not owners else owners[0]
     model = _read_model(model, len(stack.space), weights, weight2=weight2, epsilon=epsilon)
     seconds = read_seconds(stack, model, weight2=weight2, epsilon=epsilon)
+    settings = read_settings(stack, model, given)
+    if published and model not in TIGHT_FRAME_MODELS:
+        raise ValueError(f"published=True belongs to the tight frames, not to model={model!r}")
     spans = stack.per_channel("data_range", data_range, _checks.positive)
     if mask is not None:
         stack = stack.without(marks := _read_mask(mask))
         if marks.all():
             raise ValueError("mask leaves no data: it must be False or 0 at the known pixels")
     output = Output(stack)
-    with open_job(stack, monitor, backend, workers, Inpaint.footprint(stack, model=model)) as job:
+    with open_job(
+        stack, monitor, backend, workers, Inpaint.footprint(stack, model=model, levels=levels)
+    ) as job:
         _require_some_data(stack)
         if model in TIGHT_FRAME_MODELS:
-            fillers, parameters = _by_tight_frame(model, weights, spans, stack)
+            rest = FrameSettings() if published else TIGHT_FRAME_MODELS[model].defaults
+            if not (named or given or published):
+                rest = AUTOMATIC
+                settings = [
+                    {"biharmonic": automatic_blend(stack, c, spans[c], job)}
+                    for c in range(stack.channels)
+                ]
+            fillers, parameters = frame_fillers(model, weights, spans, settings, rest, stack)
         else:
             fillers, parameters = _by_regulariser(MODELS[model], weights, seconds, stack, job)
         yield parameters
@@ -158,20 +209,13 @@ def inpaint(
     return ImageResult(output.result(), parameters, monitor.report(job.backend.name))
 
 
-class _Filler(NamedTuple):
-    """How one channel's holes are filled, and the weight that smooths its known pixels."""
-
-    fill: Callable[[Raster, Job, Run], np.ndarray]
-    weight: float
-
-
 def _read_model(
     model: str | None, ndim: int, weights: list[float | None], **seconds: object
 ) -> str:
     """The default is the owner of a second parameter that was given, or one for the weights."""
     if model is None:
         given = [name for name, value in seconds.items() if value is not None]
-        usual = "tv" if any(w != 0 for w in weights) else "eed" if ndim == 2 else "hessian"
+        usual = "tv" if any(w != 0 for w in weights) else USUAL_FRAME if ndim == 2 else "hessian"
         model = owners_of(given[0], inverse_models())[0] if given else usual
     _checks.one_of("model", model, [*inverse_models(), *TIGHT_FRAME_MODELS])
     if model in TIGHT_FRAME_MODELS and ndim != 2:
@@ -193,28 +237,13 @@ def _require_some_data(stack: Stack) -> None:
             raise ValueError(f"image has no data at {place}: there is nothing to fill it from")
 
 
-def _by_tight_frame(
-    model: str, weights: list[float | None], spans: list[float | None], stack: Stack
-) -> tuple[list[_Filler], dict[str, Any]]:
-    """Each channel's filler, and the parameters that give them again."""
-    fillers, ranges = [], [span or stack.span(c) or 1.0 for c, span in enumerate(spans)]
-    for c, weight in enumerate(weights):
-        weight = measure_noise(sample(stack, c)).sigma / 2 if weight is None else weight
-        fill = functools.partial(
-            fill_by_tight_frame, model=TIGHT_FRAME_MODELS[model], weight=weight, span=ranges[c]
-        )
-        fillers.append(_Filler(fill, weight))
-    used = collapse(each.weight for each in fillers)
-    return fillers, {"weight": used, "model": model, "data_range": collapse(ranges)}
-
-
 def _by_regulariser(
     model: type[Regulariser],
     weights: list[float | None],
     seconds: list[dict[str, Any]],
     stack: Stack,
     job: Job,
-) -> tuple[list[_Filler], dict[str, Any]]:
+) -> tuple[list[Filler], dict[str, Any]]:
     """Each channel's filler, and the parameters that give them again."""
     energies = []
     for c, weight in enumerate(weights):
@@ -223,11 +252,11 @@ def _by_regulariser(
             asked = Request(None, model, "gaussian", energy.weight2, energy.epsilon)
             weight = EnergyTuner(asked, stack, c, job).energy().weight
         energies.append(energy.weighted(weight))
-    fillers = [_Filler(functools.partial(fill_variationally, energy=e), e.weight) for e in energies]
+    fillers = [Filler(functools.partial(fill_variationally, energy=e), e.weight) for e in energies]
     return fillers, parameters_of(energies)
 
 
-def _fill(raster: Raster, filler: _Filler, job: Job, run: Run) -> np.ndarray:
+def _fill(raster: Raster, filler: Filler, job: Job, run: Run) -> np.ndarray:
     if raster.complete and not filler.weight:
         return raster.values
     dtype = np.result_type(raster.values, job.result_dtype)

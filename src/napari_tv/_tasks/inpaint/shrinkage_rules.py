@@ -1,4 +1,4 @@
-"""Shrinkage in tight frames of two levels, in the plane.
+"""Shrinkage in tight frames, in the plane.
 
 Since `WᵀW = I`, the step `u = Wᵀ shrink(Wu)` is `u −= Wᵀ removed(Wu)`, where `removed` is what
 shrinking takes away. That is zero on the low-pass band, which need not be stored.
@@ -6,27 +6,22 @@ shrinking takes away. That is zero on the low-pass band, which need not be store
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
 
 from ..._backend.tracing import Array, Field, Kernel, Pixel
 from ..._backend.values import Value, maximum, minimum, sqrt, stack, where
 from ..._energies import haar_frame
-from ..._energies.operators import ROOT_2, dot, project
+from ..._energies.operators import dot, project
 
 
 @dataclass(frozen=True)
 class Shrinkage(ABC):
     """A rule for the details of one level. Haar's are `(along X, along Y, diagonal)`."""
 
-    fall: ClassVar[float] = 1 / ROOT_2
-    """What becomes of its strength on the second level."""
-
     @abstractmethod
-    def removed(self, c: Value, fall: float, x: Pixel) -> Value:
-        """`c − shrink(c)`, at `fall` times its strength."""
+    def removed(self, c: Value, x: Pixel) -> Value:
+        """`c − shrink(c)`."""
 
     def energy(self, c: Value, removed: Value) -> Value:
         """The function whose gradient `removed` is."""
@@ -39,11 +34,9 @@ class SoftThreshold(Shrinkage):
     last: float
     """The threshold of the last band."""
 
-    def removed(self, c: Value, fall: float, x: Pixel) -> Value:
+    def removed(self, c: Value, x: Pixel) -> Value:
         *bands, last = c
-        return stack(
-            [*(project(a, fall * self.threshold) for a in bands), project(last, fall * self.last)]
-        )
+        return stack([*(project(a, self.threshold) for a in bands), project(last, self.last)])
 
 
 def _turned(c: Value, edge: Value) -> Value:
@@ -55,21 +48,27 @@ def _turned(c: Value, edge: Value) -> Value:
 class OrientedThreshold(SoftThreshold):
     edges: Array
 
-    def removed(self, c: Value, fall: float, x: Pixel) -> Value:
+    def removed(self, c: Value, x: Pixel) -> Value:
         edge = self.edges[x]
-        return _turned(super().removed(_turned(c, edge), fall, x), edge)
+        return _turned(super().removed(_turned(c, edge), x), edge)
 
 
 @dataclass(frozen=True)
 class EdgeEnhancingDiffusion(Shrinkage):
-    """A time `τ = 1` of diffusion: all of it along an edge, and the share `g` of it across."""
+    """A `time` of diffusion: all of it along an edge, and the share `g` of it across.
+
+    Welk, Steidl and Weickert (2008), "Locally analytic schemes: a link between diffusion filtering
+    and wavelet shrinkage", Applied and Computational Harmonic Analysis 24, 195–224.
+    """
 
     edges: Array
-    fall = 0.02  # at 1/√2 the second level blurs photographs by 0.5 dB, and drawings by 2 dB
+    time: float
+    along: float
+    """`exp(−4 time)`, which is left of a detail along the edge."""
 
-    def removed(self, c: Value, fall: float, x: Pixel) -> Value:
-        edge, along = self.edges[x], math.exp(-4 * fall)
-        across = _decay(4 * fall * edge[2])
+    def removed(self, c: Value, x: Pixel) -> Value:
+        edge, along = self.edges[x], self.along
+        across = _decay(4 * self.time * edge[2])
         c = _turned(c, edge)
         return _turned(
             stack([(1 - across) * c[0], (1 - along) * c[1], (1 - across * along) * c[2]]), edge

@@ -1,73 +1,44 @@
-"""Inpainting by shrinkage in a tight frame. Its constants are shares of the data's range."""
+"""Inpainting by shrinkage in a tight frame. It works on the data scaled to a range of 1."""
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._backend.tracing import Array, Call, Grid
 from ..._energies.energy import Energy
 from ..._energies.filters import blur_along
-from ..._energies.models.haar import Haar
 from ..._energies.models.hessian import Hessian
 from ..._solvers.monitor import Run
 from ..._stacks.job import Job
 from ..._stacks.raster import Raster, Units
+from .biharmonic import fill_biharmonically
 from .coarse_to_fine import Guess, first_guess, windows
-from .frame_shrinkage import ShrinkageState, shrink_and_restore
-from .framelet import Framelet
-from .shrinkage_rules import (
-    EdgeEnhancingDiffusion,
-    OrientedThreshold,
-    Shrinkage,
-    SoftThreshold,
-    find_edges,
-)
+from .frame_models import FrameSettings, TightFrameModel
+from .frame_shrinkage import Scale, ShrinkageState, shrink_and_restore
+from .shrinkage_rules import Shrinkage, find_edges
 from .variational import improve
 
-_THRESHOLD = 1 / 255
-_DIAGONAL = 8 / 255  # the threshold of Haar's diagonal band
-_CONTRAST = 4 / 255  # κ: a blurred gradient above it is an edge
-_BLURS = 2  # passes of variance 1, before edges are looked for
 _SMOOTH = Energy(Hessian, "exact", 1.0)
 _SMOOTHING = 40
 _TRIAL = 2e-3, 200
 
 
-class TightFrameModel(NamedTuple):
-    """A tight frame, and the rule by which its coefficients are shrunk."""
-
-    tight_frame: type[Framelet | Haar]
-    rule: Callable[[Array], Shrinkage]
-    """It is given the image's edges, if it is `oriented`."""
-    oriented: bool = False
-    """Whether the rule acts across and along the image's edges."""
-    adaptive: bool = False
-    """Whether those are found anew in each iteration, and not only in the first guess."""
-
-
-TIGHT_FRAME_MODELS = {
-    "framelet": TightFrameModel(Framelet, lambda _: SoftThreshold(_THRESHOLD, _THRESHOLD)),
-    "haar": TightFrameModel(Haar, lambda _: SoftThreshold(_THRESHOLD, _DIAGONAL)),
-    "haar-oriented": TightFrameModel(
-        Haar, functools.partial(OrientedThreshold, _THRESHOLD, _DIAGONAL), oriented=True
-    ),
-    "eed": TightFrameModel(Haar, EdgeEnhancingDiffusion, oriented=True),
-    "eed-adaptive": TightFrameModel(Haar, EdgeEnhancingDiffusion, oriented=True, adaptive=True),
-}
-
-
 def fill_by_tight_frame(
-    raster: Raster, job: Job, run: Run, *, model: TightFrameModel, weight: float, span: float
+    raster: Raster,
+    job: Job,
+    run: Run,
+    *,
+    model: TightFrameModel,
+    settings: FrameSettings,
+    weight: float,
+    span: float,
 ) -> np.ndarray:
     units = Units(raster.low, span)
     raster = raster.holding(units.to_work(raster.values, job.work_dtype))
-    filler = _Filler(model, job)
+    filler = _Filler(model, settings, job)
     u = first_guess(raster, filler.improve).u
     box = tuple(slice(None) for _ in raster.grid.shape)
     if not weight:  # nothing changes far from the holes
@@ -76,16 +47,23 @@ def fill_by_tight_frame(
     part = raster.holding(raster.values[:, *box])
     if not model.adaptive and not raster.complete:
         u[:, *box] = improve(part, Guess(u[:, *box]), _SMOOTH, job, _SMOOTHING).u
+    blending = settings.biharmonic and not raster.complete
+    smooth = fill_biharmonically(part, u[:, *box], job) if blending else None
     state = run(shrink_and_restore(filler.start(part, u[:, *box])), units.unit**2)
     if weight:
         job.backend.run(filler.last_shrinking(state, weight / units.unit))
     u[:, *box] = filler.image(state)
+    if smooth is not None:
+        u[:, *box] += np.where(
+            np.isnan(part.values), settings.biharmonic * (smooth - u[:, *box]), 0
+        )
     return units.from_work(u, job.result_dtype)
 
 
 @dataclass(frozen=True)
 class _Filler:
     model: TightFrameModel
+    settings: FrameSettings
     job: Job
 
     def improve(self, raster: Raster, guess: Guess) -> Guess:
@@ -103,34 +81,50 @@ class _Filler:
         f, u = (
             backend.upload(np.pad(a, padding, "edge"), grid, dtype) for a in (raster.values, guess)
         )
-        spare = [backend.zeros(u.shape[:1], grid, dtype) for _ in range(2)]
-        shrinkage, adapt = self._shrinkage(grid, u, spare)
-        if adapt:
-            backend.run(adapt)
-        adapt *= self.model.adaptive
+        # A level's filters must fit in the image and its mirror image.
+        levels = min(self.settings.levels, max(min(raster.grid.shape).bit_length(), 2))
+
+        def zeros(*entries: int) -> Array:
+            return backend.zeros((*entries, u.shape[0]), grid, dtype)
+
+        lows, gathered = ([zeros() for _ in range(levels - 1)] for _ in range(2))
+        edges, adapt = self._edges(grid, u, [*lows, *gathered][:2] or [zeros(), zeros()])
+        arrays = zip([u, *lows], [*gathered, None], strict=True)
+        scales = [
+            Scale(kind(k + 1), self._rule(self.settings, k, edges), low, zeros(kind.bands), above)
+            for k, (low, above) in enumerate(arrays)
+        ]
         size = math.sqrt(int(np.count_nonzero(np.isnan(raster.values))) or 1)
-        p = backend.zeros((kind.duals(2), u.shape[0]), grid, dtype)
-        return ShrinkageState(backend, grid, f, kind(0.0, *spare), shrinkage, adapt, size, u, p)
+        return ShrinkageState(backend, grid, f, scales, adapt * self.model.adaptive, size)
+
+    def _rule(self, settings: FrameSettings, above: int, edges: Array) -> Shrinkage:
+        """For the level that lies so many `above` the first."""
+        return self.model.rule(settings, float(settings.fall**above), edges)
 
     def last_shrinking(self, state: ShrinkageState, weight: float) -> list[Call]:
         """All pixels change, and no coefficient by more than the weight."""
-        if isinstance(state.shrinkage, SoftThreshold):
-            state = replace(
-                state, shrinkage=replace(state.shrinkage, threshold=weight, last=weight)
-            )
-        return state.iteration_calls(None, weight)
+        settings = self.settings._replace(threshold=weight, diagonal_threshold=weight)
+        scales = [
+            each._replace(shrinkage=self._rule(settings, k, getattr(each.shrinkage, "edges", None)))
+            for k, each in enumerate(state.scales)
+        ]
+        return replace(state, scales=scales).iteration_calls(None, weight)
 
     def image(self, state: ShrinkageState) -> np.ndarray:
-        end = -state.tight_frame.margin or None
-        return self.job.backend.download(state.u)[:, :end, :end]
+        end = -self.model.tight_frame.margin or None
+        return self.job.backend.download(state.scales[0].u)[:, :end, :end]
 
-    def _shrinkage(self, grid: Grid, u: Array, spare: list[Array]) -> tuple[Shrinkage, list[Call]]:
-        """The rule, and the kernels that find the edges for it."""
+    def _edges(self, grid: Grid, u: Array, spare: list[Array]) -> tuple[Array, list[Call]]:
+        """The edges of `u`, if the rule needs them, and the kernels that find them again."""
         if not self.model.oriented:
-            return self.model.rule(None), []
+            return None, []
         edges, calls = self.job.backend.zeros((3,), grid, u.dtype), []
-        for axis in (0, 1) * _BLURS:
-            calls.append(blur_along(grid, spare[axis], u, axis, 1.0, Haar.margin))
+        variance = self.settings.blur**2
+        passes = math.ceil(variance - 1e-9)  # each has a variance of up to 1
+        for axis in (0, 1) * passes:
+            margin = self.model.tight_frame.margin
+            calls.append(blur_along(grid, spare[axis], u, axis, variance / passes, margin))
             u = spare[axis]
-        calls.append(find_edges(grid, edges, u, _CONTRAST * math.sqrt(u.shape[0])))
-        return self.model.rule(edges), calls
+        calls.append(find_edges(grid, edges, u, self.settings.contrast * math.sqrt(u.shape[0])))
+        self.job.backend.run(calls)
+        return edges, calls

@@ -15,13 +15,13 @@ from ..._energies.operators import Formula, Image, dot
 def normal_flow(x: Pixel, flow: Field, reference: Field, moving: Field, tiny: Value) -> None:
     """The shortest flow, in real lengths, with `ρ = 0`, for the mean of the samples."""
     both = Formula(lambda y: (reference[y] + moving[y]).sum() / 2)
-    gradient = stack(_fitted_slope(both, x, a) for a in x.axes)
+    gradient = stack(fitted_slope(both, x, a) for a in x.axes)
     square, change = dot(gradient, gradient), (moving[x] - reference[x]).sum()
     flow[x] = where(square > tiny**2, -change / square * gradient, 0)
     flow[x] = stack(flow[x][a] * x.inverse_spacing[a] for a in x.axes)
 
 
-def _fitted_slope(u: Image, x: Pixel, axis: int) -> Value:
+def fitted_slope(u: Image, x: Pixel, axis: int) -> Value:
     """The slope of the plane fitted to all neighbours. They fill a box, so its axes fit apart."""
     rises, runs = [], []
     for offset in itertools.product(*([0] if a == axis else [-1, 0, 1] for a in x.axes)):

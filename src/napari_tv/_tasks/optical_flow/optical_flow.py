@@ -59,7 +59,8 @@ class OpticalFlow(TiledTask):
         return Footprint(10 + grey / samples, len(stack.voxel))
 
     def halo(self, sample: Stack, *, model: str, **_: Any) -> dict[str, float]:
-        return along_axes(_HALO[len(sample.space)] if FLOW_MODELS[model].smooths else 1, sample)
+        local = not (FLOW_MODELS[model].weighted or FLOW_MODELS[model].one_level)
+        return along_axes(1 if local else _HALO[len(sample.space)], sample)
 
     def self_checks(self, image: np.ndarray, movie: np.ndarray) -> Iterable[SelfCheck]:
         return [SelfCheck((movie[0], movie[1]), {"model": model}) for model in FLOW_MODELS]
@@ -95,8 +96,10 @@ def optical_flow(
         Larger is smoother. By default it follows the reference's contrast and noise.
     model
         `"tv-l1"`, `Σ |ρ| + weight TV(flow)`, lets objects move apart. `"horn-schunck"`,
-        `Σ ρ² + weight Σ |∇flow|²`, is smooth everywhere. `"normal"` is the shortest flow that
-        explains each pixel's change of brightness, and holds only for steps of under a pixel.
+        `Σ ρ² + weight Σ |∇flow|²`, is smooth everywhere. The other three work on plain
+        brightness, on one level, and hold only for steps of under a pixel: `"plain-horn-schunck"`
+        is that energy as it was published, `"constrained"` is the smoothest flow with `ρ = 0`, and
+        `"normal"` is the shortest.
     sigma
         The noise's standard deviation, which is measured by default. The more, the coarser is the
         texture that is matched.
@@ -105,6 +108,7 @@ def optical_flow(
         apart. By default it is on for `tv-l1` if the weight is left open.
     tol, max_iter
         On the finest grid, stop once an iteration changes the flow by `tol` pixels on average.
+        On one level, stop once `tol²` of the linear system's residual is left.
     axes, spacing, backend, workers, progress
         As for `denoise`. Colour samples share one flow, and channels each have their own.
 
@@ -265,10 +269,11 @@ def _read_settings(
     stack: Stack, model: str, weight: object, sigma: object, propagate: object
 ) -> list[tuple[Any, Any, bool]]:
     """Each channel's weight and noise, and whether to propagate."""
-    smooths = FLOW_MODELS[_checks.one_of("model", model, FLOW_MODELS)].smooths
-    if not smooths and (weight is not None or propagate):
-        what = "propagate=True" if weight is None else f"weight={weight}"
-        raise ValueError(f"model={model!r} does no smoothing, so it cannot take {what}")
+    method = FLOW_MODELS[_checks.one_of("model", model, FLOW_MODELS)]
+    if weight is not None and not method.weighted:
+        raise ValueError(f"model={model!r} has no weight, so it cannot take weight={weight}")
+    if propagate and not method.coarse_to_fine:
+        raise ValueError(f"model={model!r} works on one level, so it cannot take propagate=True")
     on = (
         (weight is None and model == TV_L1.name)
         if propagate is None
@@ -296,5 +301,6 @@ def _typical(frames: Movie, channel: int) -> Stack:
 def _parameters(trackers: list[Tracker]) -> dict[str, Any]:
     model, weight = trackers[0].model, collapse(each.weight for each in trackers)
     sigma = collapse(each.noise.sigma for each in trackers)
-    chosen = {"weight": weight, "sigma": sigma} if model.smooths else {}
+    chosen = {"weight": weight} if model.weighted else {}
+    chosen |= {"sigma": sigma} if model.coarse_to_fine else {}
     return {"model": model.name} | chosen | ({"propagate": True} if trackers[0].propagating else {})

@@ -28,7 +28,10 @@ from .lazy_frames import lazy_results
 from .whole_field import Course, put_flow, put_frame
 
 WHOLE_FIELD = "drift", "rigid"
-STABILIZING_MODELS = (*(name for name, model in FLOW_MODELS.items() if model.smooths), *WHOLE_FIELD)
+STABILIZING_MODELS = (
+    *(name for name, model in FLOW_MODELS.items() if model.coarse_to_fine),
+    *WHOLE_FIELD,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,14 @@ _MODELS = {
     "tv-l1": ("Separate objects", "tv-l1: the flow may jump at their edges."),
     "horn-schunck": ("A smooth sheet", "horn-schunck: the flow is smooth everywhere."),
     "normal": ("Each pixel alone", "normal: only the motion across edges, for tiny steps."),
+    "plain-horn-schunck": (
+        "A smooth sheet, tiny steps",
+        "plain-horn-schunck: the method as it was published, on one level.",
+    ),
+    "constrained": (
+        "Exact fit, tiny steps",
+        "constrained: the smoothest flow that explains every pixel. It needs clean images.",
+    ),
     "drift": ("The whole field", "drift: each frame is only shifted, and cells keep moving."),
     "rigid": ("The whole field, turning", "rigid: each frame is shifted and rotated."),
 }
@@ -34,13 +42,13 @@ class FlowControls:
 
     def keywords_and_strength(self, others: dict[str, Any]) -> tuple[dict[str, Any], float]:
         """A call's keywords, which the `others` override, and the factor of its weight."""
-        if not self._smooths():
+        if not self._weighted():
             return {"model": self.model.value} | others, 1.0
         own = {"model": self.model.value, "weight": self.weight.number()}
         return own | others, self.strength.factor
 
-    def _smooths(self) -> bool:
-        return self.model.value in FLOW_MODELS and FLOW_MODELS[self.model.value].smooths
+    def _weighted(self) -> bool:
+        return self.model.value in FLOW_MODELS and FLOW_MODELS[self.model.value].weighted
 
     def _model_changed(self) -> None:
-        self.weight.enabled = self.strength.enabled = self._smooths()
+        self.weight.enabled = self.strength.enabled = self._weighted()

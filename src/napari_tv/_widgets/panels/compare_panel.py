@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import weakref
 from collections.abc import Iterable
 from typing import Any
@@ -75,17 +76,22 @@ class ComparePanel(Panel):
         self.noise = Choice(NOISE_NAMES, label="Noise", tooltip="What the noise looks like.")
         self.weight = weight_field("Side by side, give several, such as 10 20 40.")
         self.seconds = NumberField(label="Seconds each", value="10", tooltip="Then a solver ends.")
+        self.steps = NumberField(
+            label="Step",
+            blank="Each solver's own",
+            tooltip="step: a fixed step, or a penalty. Give several to race each solver at each.",
+        )
         self.reference = LayerChoice(
             napari_viewer, Image, blank="None", label="Reference", tooltip="For PSNR and SSIM."
         )
         self.add_layers = CheckBox(text="Add the results as layers", tooltip="One for each row.")
         self._only: dict[str, list[Widget]] = {
-            "solvers": [self.solvers, self.model, self.seconds],
+            "solvers": [self.solvers, self.model, self.steps, self.seconds],
             "models": [self.models, self.reference],
         }
         controls: list[Widget] = [self.mode, self.region, self.solvers, self.models]
         controls += [self.weight, self.reference, self.add_layers]
-        rest: list[Widget] = [self.model, self.noise, self.seconds]
+        rest: list[Widget] = [self.model, self.noise, self.steps, self.seconds]
         super().__init__(napari_viewer, "denoise", controls, advanced=rest)
         self.tol.value = "0.0001"
         self.plot, self.table = GapPlot(), Table()
@@ -113,7 +119,9 @@ class ComparePanel(Panel):
                 raise ValueError("Solvers race at one weight.")
             seconds = _checks.positive("Seconds each", self.seconds.number())
             tol = _checks.not_negative("Tolerance", shared["tol"])
-            runs = [TimedRun(solver, tol, seconds) for solver in self.solvers.chosen()]
+            steps = dict.fromkeys(np.ravel(np.array(self.steps.number())).tolist())
+            entries = itertools.product(self.solvers.chosen(), steps)
+            runs = [TimedRun(solver, tol, seconds, step) for solver, step in entries]
             energy = {"weight": weight, "model": self.model.value, "noise": self.noise.value}
             contest = Race(*common, energy=energy, runs=runs)
         else:

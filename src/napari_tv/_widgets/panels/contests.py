@@ -69,17 +69,17 @@ class Race(Contest):
             try:
                 result = timed.run(part.data, energy, watch, **how)
             except (ValueError, MemoryError) as error:
-                self.rows[timed.solver] = {"steps": "cannot", "why": str(error)}
+                self.rows[timed.name] = {"steps": "cannot", "why": str(error)}
                 continue
             report = result.report
-            self.rows[timed.solver] = {
+            self.rows[timed.name] = {
                 "steps": str(report.iterations),
                 "ms": ("" if report.converged else "> ") + f"{1e3 * report.seconds:.1f}",
                 "gap": "none" if report.gap is None else f"{report.gap:.1e}",
             }
             if report.converged:
-                times[timed.solver] = report.seconds
-            layers.append(self._layer(part, result, timed.solver))
+                times[timed.name] = report.seconds
+            layers.append(self._layer(part, result, timed.name))
         winner = f"{min(times, key=times.__getitem__)} was first" if times else "None converged"
         note = f"{winner}, at weight {format_numbers(energy['weight'])}."
         if any("why" in row for row in self.rows.values()):

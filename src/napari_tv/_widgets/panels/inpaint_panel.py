@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import SpinBox
+from magicgui.widgets import CheckBox, SpinBox, Widget
 from napari.layers import Labels, Shapes
 from napari.viewer import Viewer
 
@@ -17,6 +17,7 @@ from ..._files.picture import Picture
 from ..._solvers.monitor import Progress
 from ..._stacks.arrays import as_dask, is_lazy
 from ..._tasks.inpaint.bad_pixels import COMPARISONS, by_value, grown
+from ..._tasks.inpaint.frame_models import TIGHT_FRAME_MODELS
 from ..._tasks.inpaint.inpaint import inpaint
 from ..controls.fields import Choice, LayerChoice, NumberField, weight_field
 from ..controls.model_labels import model_entries
@@ -38,7 +39,7 @@ _MISSING = {
     "equal": ("Equal to a value", "A value that stands for no data."),
 }
 _MODELS = {
-    None: ("Auto", "eed in 2-D, hessian in 3-D, and tv with a weight."),
+    None: ("Auto", "eed with a smooth share in 2-D, hessian in 3-D, and tv with a weight."),
     **model_entries(inverse_models()),
     "eed": (
         "Edges, continued (2-D)",
@@ -48,6 +49,15 @@ _MODELS = {
     "framelet": ("Framelets (2-D)", "framelet: shrinkage of linear B-spline framelets."),
     "haar": ("Haar frame (2-D)", "haar: shrinkage in the Haar frame."),
     "haar-oriented": ("Oriented Haar (2-D)", "haar-oriented: the same, across and along edges."),
+}
+_NUMBERS = {
+    "levels": ("Levels", "how many scales the frame has, from 1 to 4."),
+    "fall": ("Fall", "the strength of each level over that of the one below."),
+    "threshold": ("Threshold", "by how much fine details are shrunk, in grey values."),
+    "diagonal_threshold": ("Diagonal", "the same for diagonal details."),
+    "contrast": ("Edge contrast", "a change of more than this between pixels is an edge."),
+    "blur": ("Edge blur", "edges are looked for after a blur of so many pixels."),
+    "biharmonic": ("Smooth share", "how much of a smooth fill is blended in, from 0 to 1."),
 }
 
 
@@ -70,7 +80,16 @@ class InpaintPanel(LivePanel):
             "Zero keeps the good pixels as they are. Larger smooths them too.", value="0"
         )
         controls = [self.missing, self.mask, self.level, self.grow, self.model]
-        super().__init__(napari_viewer, "inpaint", controls, advanced=[self.weight])
+        self.numbers = {
+            name: NumberField(label=label, blank="Default", tooltip=f"{name}: {tooltip}")
+            for name, (label, tooltip) in _NUMBERS.items()
+        }
+        self.published = CheckBox(
+            text="Published settings", tooltip="published: for those that are left at Default."
+        )
+        rest: list[Widget] = [self.weight, *self.numbers.values(), self.published]
+        super().__init__(napari_viewer, "inpaint", controls, advanced=rest)
+        self.model.changed.connect(self.data_changed)
         self.missing.changed.connect(self.data_changed)
 
     def work(self, *, axes: str, **shared: Any) -> Work:
@@ -87,6 +106,11 @@ class InpaintPanel(LivePanel):
                 raise ValueError("Value must be one number.")
             find = functools.partial(by_value, source.array, axes, kind, level)
         keywords = {"weight": self.weight.number(), "model": self.model.value, "axes": axes}
+        if (frame := TIGHT_FRAME_MODELS.get(self.model.value)) is not None:
+            own = {name: self.numbers[name].number() for name in frame.settings if name != "levels"}
+            own["levels"] = self.numbers["levels"].whole_number()
+            keywords |= {name: value for name, value in own.items() if value is not None}
+            keywords |= {"published": True} if self.published.value else {}
         return _Call(
             inpaint,
             keywords | shared,
@@ -99,6 +123,10 @@ class InpaintPanel(LivePanel):
     def data_changed(self) -> None:
         self.mask.visible = self.missing.value == "layer"
         self.level.visible = self.missing.value in COMPARISONS
+        frame = TIGHT_FRAME_MODELS.get(self.model.value)
+        self.published.visible = frame is not None
+        for name, field in self.numbers.items():
+            field.visible = frame is not None and name in frame.settings
 
 
 @dataclass(frozen=True, kw_only=True)
