@@ -5,7 +5,7 @@ SCREEN := $(if $(shell command -v xvfb-run),QT_QPA_PLATFORM=xcb xvfb-run -a -s "
 
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow test-lowest lint benchmark solvers pictures system
+.PHONY: demo test test-slow test-lowest lint manual benchmark solvers pictures system
 
 demo: $(VENV)/.has-all system
 	$(BIN)/napari-tv demo
@@ -26,6 +26,9 @@ lint: $(VENV)/.has-all $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+manual: $(VENV)/.has-all $(VENV)/.has-manual system
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs build/manual
 
 benchmark: $(VENV)/.has-all $(VENV)/.has-benchmark system
 	$(BIN)/python benchmarks/rof.py

@@ -113,13 +113,15 @@ def iterations(data):
             epsilon=0.02 if model == "huber" else None,
         )
         for model in MODELS
+        if model != "perona-malik"  # it ends when its time is up
         for size, shape in images.items()
     }
     times = race(runs, 3)
+    timed = dict.fromkeys(model for model, _ in runs)
     print_table(
         "The time of 100 iterations, as a multiple of tv's",
-        ["size", *MODELS],
-        [(s, *(f"{times[m, s] / times['tv', s]:.1f}" for m in MODELS)) for s in images],
+        ["model", *images],
+        [(m, *(f"{times[m, s] / times['tv', s]:.1f}" for s in images)) for m in timed],
     )
 
 

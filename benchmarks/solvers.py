@@ -1,4 +1,4 @@
-"""All solvers on one ROF problem. It also draws the plots of `docs/solvers.md`.
+"""All solvers on one ROF problem, and two on TV-Stokes. It draws the plots of `docs/solvers.md`.
 
     python benchmarks/solvers.py [DATA]
 
@@ -6,6 +6,7 @@ With `DATA/set12/01_cameraman.png`, Newton's steps are counted as well.
 """
 
 import functools
+import itertools
 import sys
 import warnings
 from pathlib import Path
@@ -20,10 +21,17 @@ import napari_tv as tv
 from napari_tv._backend.cpu.cpu_backend import CpuBackend
 from napari_tv._backend.tracing import Grid
 from napari_tv._energies.data_terms import Gaussian
+from napari_tv._energies.energy import Energy
 from napari_tv._energies.models.huber import Huber
 from napari_tv._energies.models.total_variation import TotalVariation
+from napari_tv._energies.models.tv_stokes import GradientTv, TvStokes
+from napari_tv._solvers.monitor import Monitor
 from napari_tv._solvers.problem import Problem
-from napari_tv._tasks.denoise.denoising_solvers import SOLVERS
+from napari_tv._stacks.job import Job
+from napari_tv._stacks.raster import Raster
+from napari_tv._stacks.scaled_energy import ScaledEnergy
+from napari_tv._tasks.denoise.denoising_solvers import SOLVERS, Method
+from napari_tv._tasks.denoise.gradient_field import GradientFieldProblem, smooth_normals
 from napari_tv._tasks.denoise.timed_run import TimedRun
 
 WEIGHTS, TOLERANCES, SECONDS = (0.03, 0.1, 0.3), (1e-3, 1e-6), 6
@@ -117,20 +125,55 @@ def newton_steps(solver, f, w, most, epsilon=0.1, c=100.0):
     return f"over {most} ({share:.0e})"
 
 
-def published_table(path):
+def newtons_table(path):
     clean, weights = iio.imread(path), (15.0, 20.0, 50.0, 70.0)
-    f = clean + np.random.default_rng(0).normal(0, 20, clean.shape)
-    published = {
-        "cgm": "17, 16, 17, 21",
-        "hintermueller-stadler": "11, 12, 20, 20",
-        "pdas": "17, 15, 27, 37",
-        "ng": "over 250",
-    }
-    rows = []
-    for solver, theirs in published.items():
+    f, rows = clean + np.random.default_rng(0).normal(0, 20, clean.shape), []
+    for solver in ("cgm", "hintermueller-stadler", "pdas", "ng"):
         part = f[80:144, 96:160] if solver == "ng" else f
-        rows.append((f"`{solver}`", *(newton_steps(solver, part, w, 60) for w in weights), theirs))
-    print_table("Newton's steps to a residual of 1e-6", ["", *map(int, weights), "published"], rows)
+        rows.append((f"`{solver}`", *(newton_steps(solver, part, w, 60) for w in weights)))
+    print_table("Newton's steps to a residual of 1e-6", ["", *map(int, weights)], rows)
+
+
+def iterate(solver, problem, job, until):
+    """The iterations, and the last energy, once `until(iterations, energy)` holds."""
+    steps = SOLVERS[solver].start(problem.start(job.backend.copy(problem.f, problem.grid)), job)
+    state = next(steps)
+    while not (state.iteration and until(state.iteration, state.measure.energy)):
+        state = steps.send(10)
+    return state.iteration, state.measure.energy
+
+
+def dual_against_primal(weight=0.1, weight2=0.2):
+    """Each step of TV-Stokes, until explicit descent has the energy of so many dual iterations."""
+    job, rows = Job(CpuBackend(2), Monitor(1e-4, None, None), F.dtype, F.dtype), []
+    energy, raster = Energy(TvStokes, "gaussian", weight, weight2), Raster.of(F[None], (1.0, 1.0))
+    normals = smooth_normals(
+        ScaledEnergy(energy, raster, job), job.monitor.trial(1e-4, 9999), Method()
+    )
+    second = ScaledEnergy(energy, raster, job, normals).problem()
+    first = GradientFieldProblem(
+        job.backend, raster.grid, second.f, Gaussian(), GradientTv(weight2, 2)
+    )
+    for (name, problem), count in itertools.product(
+        {"first": first, "second": second}.items(), (150, 1000)
+    ):
+        dual = functools.partial(iterate, "chambolle", problem, job, lambda k, _, n=count: k >= n)
+        goal = dual()[1]
+        primal = functools.partial(
+            iterate, "gradient-descent", problem, job, lambda _, e, goal=goal: e <= goal
+        )
+        needed, times = primal()[0], race({"dual": dual, "primal": primal}, 2)
+        seconds = (f"{each:.2f}" for each in times.values())
+        rows.append((name, count, needed, *seconds, f"{times['primal'] / times['dual']:.0f}"))
+    header = [
+        "step",
+        "dual iterations",
+        "primal iterations",
+        "dual, s",
+        "primal, s",
+        "times as long",
+    ]
+    print_table("TV-Stokes at equal energy", header, rows)
 
 
 if __name__ == "__main__":
@@ -138,5 +181,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", tv.ConvergenceWarning)
     auto_against_the_best()
     convergence()
+    dual_against_primal()
     if len(sys.argv) > 1:
-        published_table(Path(sys.argv[1], "set12", "01_cameraman.png"))
+        newtons_table(Path(sys.argv[1], "set12", "01_cameraman.png"))

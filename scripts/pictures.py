@@ -34,8 +34,21 @@ def gallery(name, panels):
     figure.savefig(FOLDER / f"{name}.jpg", dpi=90, pil_kwargs={"quality": 90})
 
 
+def before_and_after():
+    image = tv.samples.photograph(tv.samples.scene("cells") / 2)
+    part, clean = np.s_[50:290, 40:340], tv.denoise(image).image
+    gap = np.full((240, 4), np.inf)
+    both = np.hstack([image[part], gap, clean[part]])
+    grey = np.clip((both - 100) / (np.percentile(clean, 99.8) - 100), 0, 1) ** 0.8
+    picture = Image.fromarray(np.uint8(255 * grey))
+    picture.resize((906, 360), Image.Resampling.BILINEAR).save(
+        FOLDER / "before_after.jpg", quality=88
+    )
+
+
 def galleries():
     cells, shapes, crowd = (each()[0][0] for each in (samples.cells, samples.shapes, samples.crowd))
+    before_and_after()
     for name, image, part in (
         ("cells", cells, np.s_[120:280, 120:280]),
         ("shapes", shapes, np.s_[40:200, 40:200]),

@@ -31,6 +31,7 @@ LAYERS = [
     "layers",
     "_widgets",
     "_batch",
+    "samples",
     "_phantoms",
     "psf",
     "io",
@@ -107,6 +108,20 @@ def test_every_model_is_in_the_help_and_the_manual(name):
     assert f"| `{name}` |" in (ROOT / "docs" / "denoising.md").read_text(encoding="utf-8")
 
 
+def test_every_paper_that_the_code_cites_is_in_the_bibliography():
+    code = " ".join(
+        word for path in PACKAGE.rglob("*.py") for word in path.read_text("utf-8").split()
+    )
+    titles = set(re.findall(r'\(\d{4}\), "([^"]+)"', code))
+    listed = (ROOT / "docs" / "bibliography.md").read_text(encoding="utf-8")
+    assert len(titles) > 50
+    assert [title for title in titles if title not in listed] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {tv.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
 def test_scripting_loads_no_gui_and_no_cupy():
     code = "import sys, napari_tv; napari_tv.denoise([0, 1], 1, backend='cpu'); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
@@ -122,7 +137,9 @@ def test_the_manifest_is_valid_and_every_command_loads():
     assert (PACKAGE / manifest.icon.removeprefix("napari_tv:")).is_file()
 
 
-PUBLIC = [getattr(module, name) for module in (tv, tv.psf, tv.io) for name in module.__all__]
+PUBLIC = [
+    getattr(module, name) for module in (tv, tv.psf, tv.io, tv.samples) for name in module.__all__
+]
 
 
 @pytest.mark.parametrize("function", list(filter(inspect.isfunction, PUBLIC)))
@@ -135,7 +152,7 @@ def test_docstring_examples(function):
 
 @pytest.mark.parametrize("function", list(filter(inspect.isfunction, PUBLIC)))
 def test_docstrings_say_what_is_returned_and_where_to_read_on(function):
-    methods = ("References",) * (function.__name__ not in tv.io.__all__)
+    methods = ("References",) * (function.__name__ not in tv.io.__all__ + tv.samples.__all__)
     for heading in ("Parameters", "Returns", "See Also", *methods):
         assert f"\n{heading}\n{'-' * len(heading)}\n" in inspect.getdoc(function)
     assert "Stages" not in str(inspect.signature(function))

@@ -1,5 +1,6 @@
 from . import io as io
 from . import psf as psf
+from . import samples as samples
 from ._solvers.report import ConvergenceWarning as ConvergenceWarning
 from ._solvers.report import Report as Report
 from ._tasks.deconvolve.deconvolve import deconvolve as deconvolve

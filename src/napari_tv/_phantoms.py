@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import ndimage, signal
+
+from . import _checks
 
 NUCLEI_SPACING = (0.5, 0.125, 0.125)
 """The voxel size of `nuclei`, in micrometres."""
@@ -83,10 +87,35 @@ def shapes(size: int = 256) -> np.ndarray:
 
 
 def photograph(photons: np.ndarray, seed: int = 0) -> np.ndarray:
-    """A 16-bit camera: shot noise, 1.5 electrons of read noise, a gain of 4, an offset of 100."""
+    """Record a scene with a simulated 16-bit camera.
+
+    It has shot noise, 1.5 electrons of read noise, a gain of 4 and an offset of 100.
+
+    Parameters
+    ----------
+    photons
+        How many each pixel gets on average.
+    seed
+        Another number gives other noise.
+
+    Returns
+    -------
+    numpy.ndarray
+        The grey values, whose mean is `100 + 4 * photons`.
+
+    See Also
+    --------
+    scene : Something to record.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tv as tv
+    >>> round(tv.samples.photograph(np.full((200, 200), 10)).mean())
+    140
+    """
     rng = np.random.default_rng(seed)
-    electrons = rng.poisson(photons) + rng.normal(0, 1.5, photons.shape)
-    return np.asarray(np.round(100 + 4 * electrons), np.uint16)
+    electrons = rng.poisson(photons) + rng.normal(0, 1.5, np.shape(photons))
+    return np.asarray(np.round(100 + 4 * electrons).clip(0, 2**16 - 1), np.uint16)
 
 
 def _texture(
@@ -156,3 +185,36 @@ def time_lapse(frames: int = 12, size: int = 256) -> np.ndarray:
         origin = radius * np.array([np.sin(turned), np.cos(turned)]) + size / 2 + 32 - 0.4 * t
         movie.append(ndimage.map_coordinates(scene, origin, order=1) * 0.8 ** (t / (frames - 1)))
     return np.stack(movie)
+
+
+_SCENES: dict[str, Callable[[], np.ndarray]] = {
+    each.__name__: each for each in (cells, nuclei, crowd, time_lapse, shapes, fibres)
+}
+
+
+def scene(name: str) -> np.ndarray:
+    """One of the scenes behind napari's **File > Open Sample > Total variation**, without noise.
+
+    Parameters
+    ----------
+    name
+        In photons: `"cells"`, a stack of `"nuclei"` whose voxels are four times as deep as they are
+        wide, a `"crowd"` of touching nuclei, or a `"time_lapse"`. `"shapes"` is in colour, from 0
+        to 1, and `"fibres"` is a field of 2×2 matrices.
+
+    Returns
+    -------
+    numpy.ndarray
+        The same on every call.
+
+    See Also
+    --------
+    photograph : Add a camera's noise.
+
+    Examples
+    --------
+    >>> import napari_tv as tv
+    >>> tv.samples.scene("nuclei").shape
+    (32, 192, 192)
+    """
+    return _SCENES[_checks.one_of("name", name, _SCENES)]()

@@ -1,6 +1,7 @@
 """Formats go through with their axes and calibration, and damaged files get one line."""
 
 import errno
+import inspect
 import struct
 from pathlib import Path
 from types import SimpleNamespace
@@ -106,9 +107,10 @@ def test_version_five_from_another_library_is_read(cli):
 
     steps = [[{"type": "scale", "scale": [0.5, 0.125, 0.25]}]]
     axes = [{"name": name, "type": "space", "unit": "millimeter"} for name in "zyx"]
-    write_multiscale(
-        [F[:, 0]], zarr.open_group("a.zarr"), axes=axes, coordinate_transformations=steps
-    )
+    how = {"axes": axes, "coordinate_transformations": steps}
+    if "axes_units" in inspect.signature(write_multiscale).parameters:  # newer ones read only that
+        how["axes_units"] = dict.fromkeys("zyx", "millimeter")
+    write_multiscale([F[:, 0]], zarr.open_group("a.zarr"), **how)
     picture = formats.read(Path("a.zarr"))
     assert (picture.axes, picture.spacing) == ("ZYX", (500, 125, 250))
 

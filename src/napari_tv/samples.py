@@ -1,0 +1,5 @@
+"""Synthetic scenes whose truth is known, and a camera to record them with."""
+
+from ._phantoms import photograph, scene
+
+__all__ = ["photograph", "scene"]
