@@ -94,6 +94,15 @@ def test_other_options_begin_afresh_and_another_result_leaves_the_pieces_alone(s
     assert not list(Path().glob(".*"))
 
 
+def test_a_file_that_another_command_began_in_between_is_not_taken_over(solved):
+    interrupted(solved, "out.tif", 7)
+    solved.most = 7
+    assert denoise("out.tif", 30).exit_code
+    solved.most = None
+    denoise("out.tif")
+    assert json.loads(formats.read(Path("out.tif")).record)["options"]["weight"] == 60
+
+
 @pytest.mark.parametrize("harm", ["gone", "torn", "zeros"])
 def test_a_block_that_never_reached_the_disk_is_solved_again(solved, harm):
     target = "out.npy" if harm == "zeros" else "out.ome.zarr"

@@ -228,6 +228,10 @@ def test_nothing_diffuses_through_missing_pixels():
     np.testing.assert_allclose(found, [1, 1, 1, np.nan, 8, 8], atol=1e-6)
 
 
+def test_a_step_with_no_model_is_for_total_variation():
+    assert tv.denoise(F, solver="chambolle", step=0.1).parameters["model"] == "tv"
+
+
 def test_epsilon_alone_still_selects_huber():
     assert tv.denoise(F, epsilon=0.5).parameters["model"] == "huber"
 

@@ -78,6 +78,12 @@ def test_the_biharmonic_share_is_scikit_images_fill():
     np.testing.assert_allclose(found, restoration.inpaint_biharmonic(f, mask), atol=0.01)
 
 
+def test_a_vanishing_contrast_makes_every_slope_an_edge():
+    f, mask = noisy((20, 22)), lost((20, 22))
+    small, tiny = (tv.inpaint(f, mask, contrast=each).image for each in (1e-4, 1e-20))
+    np.testing.assert_allclose(tiny, small, atol=1e-3)
+
+
 def test_the_blend_follows_the_scene():
     y, x = np.mgrid[:96, :96]
     sharp, mask = np.clip(20 - np.hypot(y - 48, x - 45), 0, 1), lost((96, 96), 0.5)

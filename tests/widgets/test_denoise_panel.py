@@ -217,3 +217,11 @@ def test_every_model_and_noise_is_offered_with_its_name_in_the_tooltip(panel):
         assert set(box.choices) == {None, *names}
         for row, name in enumerate(box.choices[1:], start=1):
             assert box.native.itemData(row, Qt.ItemDataRole.ToolTipRole).startswith(name)
+
+
+def test_a_second_weight_that_was_chosen_is_used_again(viewer, open_panel, run):
+    viewer.add_image(noisy((40, 50)))
+    panel = open_panel("Denoise")
+    panel.model.value = "tv-stokes"
+    (first,), (second,) = run(panel), run(panel)
+    np.testing.assert_array_equal(first.data, second.data)

@@ -32,7 +32,7 @@ _APPENDING = threading.Lock()
 class Journal:
     """A folder with a file for each process that adds to it, as a cluster's may share no lock.
 
-    A line of JSON has a name and a value. Names begin with the `key` of the write, so what another
+    A line of JSON has a name and a value. It also has the `key` of the write, so what another
     command has left is never found.
     """
 
@@ -44,6 +44,10 @@ class Journal:
         own = self.folder / f"{socket.gethostname()}-{os.getpid()}"
         with _APPENDING, own.open("a", encoding="utf-8") as file:
             file.write(f"\n{line}")
+
+    def clear(self) -> None:
+        for path in list(self.folder.iterdir()):
+            path.unlink()
 
     def entries(self) -> dict[str, Any]:
         found = {}
@@ -73,6 +77,9 @@ def store_resumably(
         done = _intact(
             {n: (w, noted[n]) for n, (_, w) in windows.items() if n in noted}, target, runner
         )
+    else:  # or another command would later take this file, and its header, for its own
+        journal.clear()
+        noted = {}
     shutil.rmtree(staging.earlier, ignore_errors=True)
     if done:
         _checks.warn(f"it resumes a run that had written {len(done)} of {len(windows)} blocks")

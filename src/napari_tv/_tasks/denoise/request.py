@@ -125,6 +125,8 @@ def _settled(request: Request) -> Request:
         if request.model is None and getattr(request, name) is not None and implied:
             request = replace(request, model=MODELS[owners[0]])
         _require(request, name, "model", request.model.name if request.model else None, owners)
+    if request.step is not None and request.model is None:  # what is stable depends on the model
+        request = replace(request, model=TotalVariation)
     _require(request, "gain", "noise", request.noise, ["mixed"])
     _require(request, "offset", "noise", request.noise, ["poisson", "mixed"])
 

@@ -23,6 +23,7 @@ from .variational import improve
 
 _SMOOTH = Energy(Hessian, "exact", 1.0)
 _SMOOTHING = 40
+_LEAST_CONTRAST = 1e-6  # a gradient over it is taken to the fourth power, in float32
 _TRIAL = 2e-3, 200
 
 
@@ -119,12 +120,13 @@ class _Filler:
         if not self.model.oriented:
             return None, []
         edges, calls = self.job.backend.zeros((3,), grid, u.dtype), []
+        contrast = max(self.settings.contrast, _LEAST_CONTRAST) * math.sqrt(u.shape[0])
         variance = self.settings.blur**2
         passes = math.ceil(variance - 1e-9)  # each has a variance of up to 1
         for axis in (0, 1) * passes:
             margin = self.model.tight_frame.margin
             calls.append(blur_along(grid, spare[axis], u, axis, variance / passes, margin))
             u = spare[axis]
-        calls.append(find_edges(grid, edges, u, self.settings.contrast * math.sqrt(u.shape[0])))
+        calls.append(find_edges(grid, edges, u, contrast))
         self.job.backend.run(calls)
         return edges, calls

@@ -154,6 +154,11 @@ class _Call(TaskCall):
             removed = source.array.astype(result.image.dtype) - result.image
             layers.append(source.signed_layer(removed, "removed noise"))
         settled = {name: used[name] for name in _SETTLED if name in used}
+        second = MODELS[model].second if (model := self.keywords.get("model")) in MODELS else None
+        if (
+            second and second.search_from and second.keyword in used
+        ):  # it was chosen with the weight
+            settled[second.keyword] = used[second.keyword]
         note = f"Denoised at weight {format_numbers(used['weight'])}."
         if reach := most_reach(used.get("temporal")):
             note = f"{note[:-1]}, with up to {reach} frame{'s' * (reach > 1)} to each side."
