@@ -2,8 +2,8 @@
 
     python benchmarks/deconvolution.py [DATA]
 
-`DATA/set12` holds grey PNG files, and `DATA/deconv` holds `bars_data.tif`, `bars_kernel.tif` and
-`bars_actual.tif`.
+`DATA/set12` holds grey PNG files, and `DATA/deconv` holds `bars_data.tif`, `bars_kernel.tif`,
+`bars_actual.tif` and `nucleus_confocal_widefield.tif`.
 """
 
 import functools
@@ -12,7 +12,8 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
-from scipy import signal
+import tifffile
+from scipy import ndimage, signal
 from skimage import data, metrics, restoration
 from timing import print_machine, print_table, race
 
@@ -90,9 +91,28 @@ def iteration_cost():
     print_table("An iteration, over scikit-image's", ["size", "its ms", *solvers], rows)
 
 
+def nucleus(folder):
+    """One nucleus in both forms of microscope, from the NEUBIAS training resources."""
+    confocal, widefield = tifffile.imread(folder / "nucleus_confocal_widefield.tif").swapaxes(0, 1)
+    spacing = (0.4994, 0.5119, 0.5119)
+    optics = {"na": 1.2, "wavelength": 0.455, "refractive_index": 1.333, "spacing": spacing}
+    psf = tv.psf.widefield(**optics, depth=len(widefield))
+
+    def likeness(stack):
+        both = (
+            ndimage.gaussian_filter(each.astype(float), 1).ravel() for each in (stack, confocal)
+        )
+        return f"{np.corrcoef(*both)[0, 1]:.2f}"
+
+    sharp = tv.deconvolve(widefield, psf, spacing=spacing).image
+    rows = [("the data", likeness(widefield)), ("`deconvolve`", likeness(sharp))]
+    print_table("A real nucleus", ["", "correlation with the confocal stack"], rows)
+
+
 if __name__ == "__main__":
     print_machine("scikit-image")
     iteration_cost()
     if len(sys.argv) > 1:
         photographs(Path(sys.argv[1], "set12"))
         bars(Path(sys.argv[1], "deconv"))
+        nucleus(Path(sys.argv[1], "deconv"))
