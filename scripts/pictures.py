@@ -10,7 +10,7 @@ from PIL import Image
 from qtpy.QtWidgets import QApplication
 
 import napari_tv as tv
-from napari_tv._widgets import samples
+from napari_tv._widgets import sample_layers
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 
@@ -47,7 +47,9 @@ def before_and_after():
 
 
 def galleries():
-    cells, shapes, crowd = (each()[0][0] for each in (samples.cells, samples.shapes, samples.crowd))
+    cells, shapes, crowd = (
+        each()[0][0] for each in (sample_layers.cells, sample_layers.shapes, sample_layers.crowd)
+    )
     before_and_after()
     for name, image, part in (
         ("cells", cells, np.s_[120:280, 120:280]),
@@ -58,16 +60,16 @@ def galleries():
             name,
             {"data": image[part]} | {m: tv.denoise(image, model=m).image[part] for m in models},
         )
-    (blurred, *_), (psf, *_) = samples.blurred_cells()
+    (blurred, *_), (psf, *_) = sample_layers.blurred_cells()
     part, sharp = np.s_[120:280, 120:280], tv.deconvolve(blurred, psf, background=None)
     gallery(
         "deconvolved",
         {"data": blurred[part] - sharp.parameters["background"], "deconvolve": sharp.image[part]},
     )
-    shadowed = samples.shadowed_cells()[0][0]
+    shadowed = sample_layers.shadowed_cells()[0][0]
     gallery("destriped", {"data": shadowed, "destripe": tv.destripe(shadowed).image})
-    (mask, *_), (scratched, *_) = samples.scratched()
-    coarse = samples.coarse_shapes()[0][0]
+    (mask, *_), (scratched, *_) = sample_layers.scratched()
+    coarse = sample_layers.coarse_shapes()[0][0]
     mended = {"scratched": scratched, "inpaint": tv.inpaint(scratched, mask).image}
     gallery("mended", mended | {"coarse": coarse, "zoom": tv.zoom(coarse, 4).image})
     objects = {"nuclei": crowd, "segment, objects=True": tv.segment(crowd, objects=True).labels}

@@ -104,8 +104,6 @@ class Task(ABC):
     """Whether its image must have a time axis."""
     matrix_axes: ClassVar[int] = 0
     """How many of the image's last axes index one pixel's value, and so have no letter."""
-    reads_lazily: ClassVar[bool] = False
-    """Whether the function deals with lazy data by itself."""
     in_viewer: ClassVar[bool] = True
     """Whether `add_result` can show it."""
     layer_suffix: ClassVar[str] = ""
@@ -131,8 +129,8 @@ class Task(ABC):
         return [SelfCheck((movie if self.movie else image,))]
 
     def stays_lazy(self, *args: Any, **arguments: Any) -> bool:
-        """Whether a call deals with lazy data by itself, if that depends on its arguments."""
-        return self.reads_lazily
+        """Whether a call deals with lazy data by itself."""
+        return False
 
     def results_for(self, **arguments: Any) -> tuple[ResultArray, ...]:
         """The `results` of a call with some of these arguments, if their axes depend on those."""

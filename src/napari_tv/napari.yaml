@@ -24,22 +24,22 @@ contributions:
       python_name: napari_tv._widgets.panels.lift_panel:LiftPanel
     - id: napari-tv.fibres
       title: Noisy diffusion tensors
-      python_name: napari_tv._widgets.samples:fibres
+      python_name: napari_tv._widgets.sample_layers:fibres
     - id: napari-tv.cells
       title: Noisy cells
-      python_name: napari_tv._widgets.samples:cells
+      python_name: napari_tv._widgets.sample_layers:cells
     - id: napari-tv.nuclei
       title: Noisy nuclei in 3-D
-      python_name: napari_tv._widgets.samples:nuclei
+      python_name: napari_tv._widgets.sample_layers:nuclei
     - id: napari-tv.crowd
       title: Touching nuclei
-      python_name: napari_tv._widgets.samples:crowd
+      python_name: napari_tv._widgets.sample_layers:crowd
     - id: napari-tv.shapes
       title: Shaded shapes
-      python_name: napari_tv._widgets.samples:shapes
+      python_name: napari_tv._widgets.sample_layers:shapes
     - id: napari-tv.small_shapes
       title: Small shaded shapes
-      python_name: napari_tv._widgets.samples:small_shapes
+      python_name: napari_tv._widgets.sample_layers:small_shapes
     - id: napari-tv.deconvolve
       title: Deconvolve
       python_name: napari_tv._widgets.panels.deconvolve_panel:DeconvolvePanel
@@ -54,16 +54,16 @@ contributions:
       python_name: napari_tv._widgets.panels.destripe_panel:DestripePanel
     - id: napari-tv.shadowed_cells
       title: Shadowed cells
-      python_name: napari_tv._widgets.samples:shadowed_cells
+      python_name: napari_tv._widgets.sample_layers:shadowed_cells
     - id: napari-tv.blurred_cells
       title: Blurred cells
-      python_name: napari_tv._widgets.samples:blurred_cells
+      python_name: napari_tv._widgets.sample_layers:blurred_cells
     - id: napari-tv.scratched
       title: Scratched shapes
-      python_name: napari_tv._widgets.samples:scratched
+      python_name: napari_tv._widgets.sample_layers:scratched
     - id: napari-tv.coarse_shapes
       title: Coarse shapes
-      python_name: napari_tv._widgets.samples:coarse_shapes
+      python_name: napari_tv._widgets.sample_layers:coarse_shapes
     - id: napari-tv.optical_flow
       title: Optical flow
       python_name: napari_tv._widgets.panels.flow_panel:FlowPanel
@@ -75,7 +75,7 @@ contributions:
       python_name: napari_tv._widgets.panels.background_panel:BackgroundPanel
     - id: napari-tv.time_lapse
       title: Swirling nuclei
-      python_name: napari_tv._widgets.samples:time_lapse
+      python_name: napari_tv._widgets.sample_layers:time_lapse
     - id: napari-tv.read
       title: Open with axes and voxel size
       python_name: napari_tv._widgets.layers.layer_files:get_reader

@@ -41,4 +41,7 @@ def test_its_layers_can_be_copied_as_code_and_restored(
     released.assert_same(next(iter(vars(names["result"]).values())), arrays[name])
 
     panel.actions.restore()
+    if name == "Inpaint":  # it was left on Auto, whose choice has improved since
+        assert panel.model.value is None
+        panel.model.value = metadata["parameters"]["model"]
     released.assert_same(run(panel)[0].data, arrays[name])

@@ -3,6 +3,8 @@
 No butterfly then moves data between lanes. The forward transform decimates in frequency, in place,
 and leaves the spectrum in digit-reversed order. The inverse decimates in time, and starts from that
 order. A convolution only multiplies in between, so the spectrum is never sorted.
+
+That takes lengths with the factors 2, 3 and 5. `ChirpPlan` turns any other into one of those.
 """
 
 from __future__ import annotations

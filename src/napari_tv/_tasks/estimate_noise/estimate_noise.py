@@ -43,8 +43,10 @@ class NoiseEstimate:
 class EstimateNoise(Task):
     example = "'*.tif' --report noise.json"
     results = ()
-    reads_lazily = True
     in_viewer = False
+
+    def stays_lazy(self, **_: Any) -> bool:
+        return True
 
     @staticmethod
     def footprint(stack: Stack, **_: Any) -> Footprint:

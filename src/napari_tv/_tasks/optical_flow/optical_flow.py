@@ -165,7 +165,10 @@ class Motion(Task):
     example = "movie.tif -o flow.ome.zarr"
     results = (ResultArray("flow", Kind.FLOW, colour=False, time_first=True),)
     movie = True
-    reads_lazily = True  # by way of `optical_flow`
+
+    def stays_lazy(self, **_: Any) -> bool:
+        """By way of `optical_flow`."""
+        return True
 
     @staticmethod
     def footprint(stack: Stack, *, frames: int, **_: Any) -> Footprint:
