@@ -4,7 +4,8 @@ import logging
 
 import napari_tv
 
-logging.getLogger("napari_tv").setLevel(logging.WARNING)  # the theme turns on all logs
+# The theme's colour schemes turn on all logs when they are imported.
+logging.disable(logging.INFO)
 
 project, author, release = "napari-tv", "The napari-tv developers", napari_tv.__version__
 extensions = [
