@@ -12,18 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backend.tracing import Array, Field, Grid, Kernel, Lookup, Pixel, Table
+from .._backend.tracing import Field, Grid, Kernel, Pixel
 from .._backend.values import Value
 from .._energies.operators import add_scaled, dot, wave_numbers
 from .._energies.regulariser import Regulariser
+from .cosine_step import CosineStep
 from .iterate import Measure, Steps
-from .problem import Problem, State, store_negative_adjoint
+from .problem import State, store_negative_adjoint
 from .step_balance import imbalance
 
 _RELAXATION = 1.5
 _BETWEEN_REVIEWS = 3  # iterations
 _FIRST_PENALTY = 60  # times the stiffness squared, over the mean eigenvalue of `KᵀK`
 _LEAST_STIFFNESS = 1.7  # measured: below it local steps are quicker
+_MIRRORED = 24  # iterations, after which the step is exact, as the proof of convergence needs
 _FALL, _FALLING = 0.8, 7  # the penalty falls by that factor in each of so many iterations
 
 
@@ -59,21 +61,6 @@ def relaxed_force(
     new = regulariser.negative_adjoint(p, x)
     force[x] = alpha * (f[x] - u[x] + pushed[x]) + 2 * (new - pushed[x])
     pushed[x] = new
-
-
-@Kernel
-def set_gains(
-    x: Pixel, gains: Field, across: Lookup, along: Lookup, regulariser: Regulariser, rho: Value
-) -> None:
-    """`1 / (1 + ρλ)`. The tables are the Laplacian's eigenvalues across the rows and along them."""
-    place = [x.index(axis) for axis in x.axes]
-    gains[x] = 1 / (1 + rho * regulariser.exact_spectrum(across[place] + along[place]))
-
-
-@Kernel
-def rescale_gains(x: Pixel, gains: Field, factor: Value) -> None:
-    """Turn `1 / (1 + ρλ)` into the same for `factor` times that `ρ`."""
-    gains[x] = gains[x] / (gains[x] + factor * (1 - gains[x]))
 
 
 class Outlook(NamedTuple):
@@ -119,11 +106,12 @@ def preconditioned_pdhg(state: State, outlook: Outlook, tol: float) -> Steps[Sta
     grid, backend, f = problem.grid, problem.backend, problem.f
     count = yield state
     falling = _FALLING * outlook.cold
-    rho = outlook.penalty * _FALL ** (_FALLING - falling)
-    gains = _gains(problem, rho)
-    force, pushed = problem.zeros(u.shape[0]), problem.zeros(u.shape[0])
+    step = CosineStep(problem, outlook.penalty * _FALL ** (_FALLING - falling), exact=False)
+    pushed = problem.zeros(u.shape[0])
     if outlook.cold:  # start from the minimiser for `ρ |Ku|² / 2`
-        backend.cosine_filter(u, gains)
+        backend.run([add_scaled(grid, step.array, f, f, 0.0)])
+        step.apply()
+        backend.run([add_scaled(grid, u, step.array, step.array, 0.0)])
     else:
         backend.run([store_negative_adjoint(grid, pushed, p, regulariser)])
     factor, freedom = 1.0, 8.0
@@ -132,30 +120,19 @@ def preconditioned_pdhg(state: State, outlook: Outlook, tol: float) -> Steps[Sta
         for k in range(state.iteration, state.iteration + count):
             calls = []
             if k:
-                backend.cosine_filter(force, gains)
-                factor *= _FALL if k <= falling else 1
-                calls = [add_scaled(grid, u, u, force, 1.0)]
-                calls += [rescale_gains(grid, gains, factor)] * (factor != 1)
-            rho, factor = rho * factor, 1.0
-            alpha = _RELAXATION if k + 1 < state.iteration + count else 1.0
-            calls.append(ascend_relaxed(grid, p, u, regulariser, rho, alpha))
-            calls.append(relaxed_force(grid, force, pushed, u, p, f, regulariser, alpha))
+                step.apply()
+                calls = [add_scaled(grid, u, u, step.array, 1.0)]
+                step.scale_penalty(factor * (_FALL if k <= falling else 1))
+            if k >= _MIRRORED and not step.exact:
+                step = CosineStep(problem, step.rho, exact=True)
+            factor, alpha = 1.0, _RELAXATION if k + 1 < state.iteration + count else 1.0
+            calls.append(ascend_relaxed(grid, p, u, regulariser, step.rho, alpha))
+            calls.append(relaxed_force(grid, step.array, pushed, u, p, f, regulariser, alpha))
             backend.run(calls)
         state = state.after(count).measuring()
         factor = min(max(_imbalance(state.measure, state.iteration), 1 / freedom), freedom**0.33)
         freedom **= 0.97
         count = yield state
-
-
-def _gains(problem: Problem, rho: float) -> Array:
-    backend, grid, (*across, along) = problem.backend, problem.grid, wave_numbers(problem.grid)
-    tables = (
-        Table(backend.upload(each, Grid(each.shape, ()), problem.f.dtype))
-        for each in (np.asarray(sum(across)), along)
-    )
-    gains = problem.zeros()
-    backend.run([set_gains(grid, gains, *tables, problem.regulariser, rho)])
-    return gains
 
 
 def _until_review(state: State, tol: float) -> int:

@@ -139,6 +139,12 @@ class Emitter:
         """`if condition`."""
         return self.builder.if_then(condition)
 
+    def mask(self, count: Word) -> Register:
+        """The first `count` lanes."""
+        numbers = ir.VectorType(_INT32, self.lanes)(list(range(self.lanes)))
+        limit = self._spread(self.builder.trunc(count.register, _INT32))
+        return self.builder.icmp_signed("<", numbers, limit)
+
     def masks(self, count: Word) -> Iterator[Register | None]:
         """Write a `for` loop's body twice, for the first `count` lanes.
 
@@ -148,8 +154,7 @@ class Emitter:
         ragged = b.icmp_signed("<", count.register, _INT(self.lanes))
         with b.if_else(ragged, likely=False) as (then, otherwise):
             with then:
-                numbers = ir.VectorType(_INT32, self.lanes)(list(range(self.lanes)))
-                yield b.icmp_signed("<", numbers, self._spread(b.trunc(count.register, _INT32)))
+                yield self.mask(count)
             with otherwise:
                 yield None
 
@@ -212,14 +217,32 @@ class Emitter:
         self._intrinsic("llvm.prefetch.p0", ir.VoidType(), arguments)
 
     def transposed(self, rows: Sequence[Vector]) -> list[Vector]:
-        """A square of vectors, turned by interleaving its two halves `log₂(lanes)` times."""
-        half, indices = self.lanes // 2, ir.VectorType(_INT32, self.lanes)
-        low = [k // 2 + k % 2 * self.lanes for k in range(self.lanes)]
-        picks, square = (indices(low), indices([k + half for k in low])), [r.register for r in rows]
-        for _ in range(half.bit_length()):
-            pairs = zip(square[:half], square[half:], strict=True)
-            square = [self.builder.shuffle_vector(a, b, pick) for a, b in pairs for pick in picks]
+        """Turn a square of vectors: first its blocks of 16 bytes, each in itself, then as wholes.
+
+        Lanes move quickest within such a block.
+        """
+        side = 16 // self.item
+        lanes = np.arange(2 * self.lanes).reshape(2, -1, side)
+        square = [row.register for row in rows]
+        for k in range(0, self.lanes, side):
+            halves = lanes.reshape(2, -1, 2, side // 2).transpose(2, 1, 3, 0)
+            square[k : k + side] = self._interleaved(square[k : k + side], halves)
+        for k in range(side):
+            halves = lanes.reshape(2, 2, -1, side).transpose(1, 2, 0, 3)
+            square[k::side] = self._interleaved(square[k::side], halves)
         return [Vector(self.builder, each) for each in square]
+
+    def _interleaved(self, rows: list[Register], halves: np.ndarray) -> list[Register]:
+        """Interleave the first half of the rows with the second, `log₂(rows)` times over.
+
+        `halves` are the lanes of a pair of rows that make up each of the two new ones.
+        """
+        half, indices = len(rows) // 2, ir.VectorType(_INT32, self.lanes)
+        picks = [indices(each.ravel().tolist()) for each in halves]
+        for _ in range(half.bit_length()):
+            pairs = zip(rows[:half], rows[half:], strict=True)
+            rows = [self.builder.shuffle_vector(a, b, pick) for a, b in pairs for pick in picks]
+        return rows
 
     def _pointer(self, address: Word, kind: Any) -> Register:
         return self.builder.inttoptr(address.register, kind.as_pointer())

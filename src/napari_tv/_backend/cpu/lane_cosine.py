@@ -9,7 +9,7 @@ transformed last, and is filtered and transformed back while its lines are still
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from .compiler import compile_task
 from .emitter import Complex, Emitter, Word, lanes_of
 from .lane_fft import ChirpPlan, LinePlan, as_factors, chirp_transform, radices, transform
 from .memory_layout import aligned_zeros
+from .simd import Register
 
 _FORWARD, _FILTER, _BACK = range(3)
 
@@ -49,7 +50,7 @@ class _Job(NamedTuple):
     shuffle: Any
     """For each entry, its place in the line that goes into the Fourier transform."""
     places: Any
-    """For each frequency from 0 to `n`, its place in the line that comes out."""
+    """For each frequency, its place in the line that comes out."""
     factors: Any
     """`w_k`, and then `w̄_k / 2n`."""
     scratch: Any
@@ -62,9 +63,10 @@ class _Tables:
         self._plan = ChirpPlan(n, dtype) if chirped else LinePlan(n, dtype)
         self.room = self._plan.room
         turns = np.exp(-0.5j * np.pi * k / n)
+        beyond = [self.room] * lanes_of(dtype)  # for the last square of a row, which is not full
         self._arrays = (
-            np.where(k % 2, n - 1 - k // 2, k // 2).astype(np.int64),
-            np.append(self._plan.places, 0).astype(np.int64),
+            np.append(np.where(k % 2, n - 1 - k // 2, k // 2), beyond).astype(np.int64),
+            np.append(self._plan.places, beyond).astype(np.int64),
             as_factors(np.append(turns, turns.conj() / (2 * n)), dtype),
         )
         self.words = chirped, self._plan.address, *(each.ctypes.data for each in self._arrays)
@@ -82,8 +84,8 @@ def cosine_filter(
     """In place, for one image of the shape of `gains`. `run` has so many `threads`."""
     dtype, lanes, ndim = array.dtype, lanes_of(array.dtype), gains.ndim
     task = compile_task(_write_task, dtype).address
-    room = max(n + _tables(n, dtype).room for n in gains.shape)
-    scratch = aligned_zeros((threads, room + 2 * lanes + 1, 2, lanes), dtype)
+    room = max(_tables(n, dtype).room for n in gains.shape)
+    scratch = aligned_zeros((threads, room + 2, 2, lanes), dtype)
     steps = [(axis, _FORWARD) for axis in range(ndim - 1, 0, -1)] + [(0, _FILTER)]
     for axis, action in steps + [(axis, _BACK) for axis in range(1, ndim)]:
         views = [each[(None,) * (3 - ndim)] for each in (array, gains)]
@@ -106,10 +108,9 @@ def cosine_filter(
 def _write_task(code: Emitter, address: Word, piece: Word) -> None:
     job = code.record(_Job, address)
     arrays = [code.record(_Array, address + 8 * (len(job) + 3 * k)) for k in range(2)]
-    n, blocks = code.word(job.plan), (job.lines + (2 * code.lanes - 1)) // (2 * code.lanes)
+    blocks = (job.lines + (2 * code.lanes - 1)) // (2 * code.lanes)
     spare = job.scratch + piece * job.scratch_stride
-    line = spare + code.complex_bytes
-    other, count = line + (n + code.lanes) * code.complex_bytes, job.groups * blocks
+    line, count = spare + code.complex_bytes, job.groups * blocks
     with code.count(count * piece // job.pieces, count * (piece + 1) // job.pieces) as each:
         group = each // blocks
         first = (each - group * blocks) * (2 * code.lanes)
@@ -119,17 +120,17 @@ def _write_task(code: Emitter, address: Word, piece: Word) -> None:
             )
             for array in arrays
         )
-        image.copy(line, loading=True)
+        image.copy(line, job.shuffle.unless(job.action.equals(_BACK), job.places), loading=True)
         with code.when(job.action.within(_BACK)):
-            _forward(code, job, line, other)
+            _forward(code, job, line)
         with code.when(job.action.equals(_FILTER)):
-            gains.copy_columns(other, loading=True)
-            with code.count(0, n) as k:
-                a, b = code.get(line, k), code.get(other, k)
-                code.put(line, k, Complex(a.real * b.real, a.imag * b.imag))
+            for k, parts in gains.columns():
+                place = code.word(job.places + k * 8)
+                a, b = code.get(line, place), [code.load(*part) for part in parts]
+                code.put(line, place, Complex(a.real * b[0], a.imag * b[1]))
         with code.when((job.action - _FILTER).within(2)):
-            _back(code, job, line, other)
-        image.copy(line, loading=False)
+            _back(code, job, line)
+        image.copy(line, job.shuffle.unless(job.action.equals(_FORWARD), job.places), loading=False)
 
 
 def _fourier(code: Emitter, job: _Job, line: Word, sign: int) -> None:
@@ -138,28 +139,36 @@ def _fourier(code: Emitter, job: _Job, line: Word, sign: int) -> None:
             method(code, job.plan, line, sign)
 
 
-def _forward(code: Emitter, job: _Job, line: Word, other: Word) -> None:
-    n = code.word(job.plan)
-    with code.count(0, n) as j:
-        code.put(other, code.word(job.shuffle + j * 8), code.get(line, j))
-    _fourier(code, job, other, -1)
-    with code.count(0, n) as k:
-        own, opposite = (code.get(other, code.word(job.places + j * 8)) for j in (k, n - k))
-        w = code.factor(job.factors + k * (2 * code.item))
-        code.put(line, k, own * w + opposite * w.conjugate())
+def _forward(code: Emitter, job: _Job, line: Word) -> None:
+    _fourier(code, job, line, -1)
+    code.put(line, 0, code.get(line) * 2.0)
+    _mix_opposites(
+        code, job, line, job.factors, lambda own, other, w: own * w + other * w.conjugate()
+    )
 
 
-def _back(code: Emitter, job: _Job, line: Word, other: Word) -> None:
+def _back(code: Emitter, job: _Job, line: Word) -> None:
     """`V_k = w̄_k (C_k − i C_{n−k}) / 2`, where `C_n = 0`."""
+    factors = job.factors + code.word(job.plan) * (2 * code.item)
+    code.put(line, 0, code.get(line) * code.factor(factors))
+    _mix_opposites(code, job, line, factors, lambda own, other, w: (own + other.turned(-1)) * w)
+    _fourier(code, job, line, +1)
+
+
+def _mix_opposites(
+    code: Emitter,
+    job: _Job,
+    line: Word,
+    factors: Word,
+    mix: Callable[[Complex, Complex, Complex], Complex],
+) -> None:
+    """Replace each frequency but the first by a `mix` of itself, its opposite and its factor."""
     n = code.word(job.plan)
-    code.put(line, n, code.zero)
-    with code.count(0, n) as k:
-        both = code.get(line, k) + code.get(line, n - k).turned(-1)
-        w = code.factor(job.factors + (n + k) * (2 * code.item))
-        code.put(other, code.word(job.places + k * 8), both * w)
-    _fourier(code, job, other, +1)
-    with code.count(0, n) as j:
-        code.put(line, j, code.get(other, code.word(job.shuffle + j * 8)))
+    with code.count(1, n // 2 + 1) as k:
+        places = [code.word(job.places + j * 8) for j in (k, n - k)]
+        a, b = (code.get(line, place) for place in places)
+        for j, place, pair in zip((k, n - k), places, [(a, b), (b, a)], strict=True):
+            code.put(line, place, mix(*pair, code.factor(factors + j * (2 * code.item))))
 
 
 class _Block(NamedTuple):
@@ -172,27 +181,32 @@ class _Block(NamedTuple):
     first: Word
     spare: Word
 
-    def copy(self, line: Word, loading: bool) -> None:
-        """Into the complex `line`, or back from it."""
-        with self.code.when(self.job.along_rows.equals(0)):
-            self.copy_columns(line, loading)
-        with self.code.when(self.job.along_rows.equals(1)):
-            self.copy_rows(line, loading)
-
-    def copy_columns(self, line: Word, loading: bool) -> None:
+    def copy(self, line: Word, order: Word, loading: bool) -> None:
+        """Into the complex `line`, or back from it. `order` lists the place of each entry there."""
         code = self.code
-        with code.count(0, 2) as part:
-            first, half = self.first + part * code.lanes, line + part * code.vector_bytes
-            for mask in code.masks(self.job.lines - first):
-                with code.count(0, code.word(self.job.plan)) as j:
-                    outer = self.group + first * code.item + j * self.stride
-                    code.prefetch(outer + code.complex_bytes)
-                    if loading:
-                        code.store(half + j * code.complex_bytes, code.load(outer, mask))
-                    else:
-                        code.store(outer, code.load(half + j * code.complex_bytes), mask)
+        with code.when(self.job.along_rows.equals(0)):
+            for j, parts in self.columns():
+                place = code.word(order + j * 8)
+                if loading:
+                    code.put(line, place, Complex(*(code.load(*part) for part in parts)))
+                    continue
+                value = code.get(line, place)
+                for (at, mask), vector in zip(parts, (value.real, value.imag), strict=True):
+                    code.store(at, vector, mask)
+        with code.when(self.job.along_rows.equals(1)):
+            self._copy_rows(line, order, loading)
 
-    def copy_rows(self, line: Word, loading: bool) -> None:
+    def columns(self) -> Iterator[tuple[Word, list[tuple[Word, Register | None]]]]:
+        """Write a loop along the lines. It gets its index, and each vector's address and mask."""
+        code, width = self.code, self.job.lines - self.first
+        for second in code.masks(width - code.lanes):
+            first = None if second is None else code.mask(width)
+            with code.count(0, code.word(self.job.plan)) as j:
+                at = self.group + self.first * code.item + j * self.stride
+                code.prefetch(at + code.complex_bytes)
+                yield j, [(at, first), (at + code.vector_bytes, second)]
+
+    def _copy_rows(self, line: Word, order: Word, loading: bool) -> None:
         """Square by square, each transposed. A row beyond the last is the `spare` vector."""
         code, n = self.code, self.code.word(self.job.plan)
         code.put(self.spare, 0, code.zero)
@@ -202,7 +216,8 @@ class _Block(NamedTuple):
             outer = [
                 self.spare.unless(y.within(self.job.lines), start + y * self.stride) for y in rows
             ]
-            inner = [half + (x + k) * code.complex_bytes for k in range(code.lanes)]
+            places = [code.word(order + (x + k) * 8) for k in range(code.lanes)]
+            inner = [half + place * code.complex_bytes for place in places]
             for mask in code.masks(n - x):
                 square = (
                     [code.load(at, mask) for at in outer] if loading else [*map(code.load, inner)]

@@ -24,6 +24,7 @@ _DEPTHS = 4, 16  # the least and the most iterations of such a wavefront
 _THREAD_PIXELS = 16_000  # pixels times stages that are worth handing to a thread
 _ROWS_A_STAGE = 32  # threads must meet after about one stage for each so many rows
 _SEAMS_WIDE = 8  # a band has at least this many times the rows that a stage takes from it
+_FEWEST_ROWS = 4  # in a band
 _BANDS_EACH = 8
 _BAND_ROWS = 128  # a shorter band gains too little from the cache to be worth adding
 _ALL_PLANES = 2**40
@@ -94,7 +95,9 @@ def _bands(rows: int, pixels: int, stages: int, spread: int, threads: int) -> in
     """One for each thread; on large images several, so that none waits for a slow core."""
     between_meetings = min(stages, rows // _ROWS_A_STAGE or 1)
     most = max(min(pixels * between_meetings // _THREAD_PIXELS, rows // _SEAMS_WIDE // spread), 1)
-    bands, several = min(threads, most), min(_BANDS_EACH * threads, rows // _BAND_ROWS, most)
+    long_rows = min(pixels // _THREAD_PIXELS, rows // _FEWEST_ROWS)  # they may meet at every stage
+    bands = min(threads, max(most, long_rows))
+    several = min(_BANDS_EACH * threads, rows // _BAND_ROWS, most)
     return several if 1 < bands < several // 2 else bands
 
 

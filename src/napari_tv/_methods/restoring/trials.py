@@ -20,6 +20,7 @@ _TOL = 5e-3  # a closer solve moves the best weight by less than the search reso
 _CAREFUL_TOL = _TOL / 5
 _ITERATIONS = 300
 _FEW_ITERATIONS = 80  # enough under Gaussian noise, where solvers are accelerated
+_TALL = 4  # times as many rows as columns: from here, swapping the two is worth a copy
 
 
 @dataclass(frozen=True)
@@ -58,4 +59,9 @@ class Trials:
             _TOL if minimiser.rough_trials and not careful else _CAREFUL_TOL,
             round(self.patience * (_FEW_ITERATIONS if short and not careful else _ITERATIONS)),
         )
-        return restore(raster, energy, self.job, run)
+        shape, spacing = raster.grid.shape, raster.grid.spacing
+        if len(shape) < 2 or shape[-2] < _TALL * shape[-1]:
+            return restore(raster, energy, self.job, run)
+        # Kernels are twice as quick on long rows, and no model tells Y from X.
+        turned = Raster.of(raster.values.swapaxes(-1, -2), (*spacing[:-2], *spacing[:-3:-1]))
+        return restore(turned, energy, self.job, run).swapaxes(-1, -2)
