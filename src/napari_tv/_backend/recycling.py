@@ -6,6 +6,7 @@ Memory that comes fresh from the system costs a third as much as a whole solve i
 from __future__ import annotations
 
 import contextlib
+import functools
 import weakref
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -13,7 +14,19 @@ from contextvars import ContextVar
 import numpy as np
 
 _LEAST_BYTES = 4_000_000  # the C library recycles smaller ones itself
+_LARGEST_KEPT = 16_000_000
 _FREE: ContextVar[list[np.ndarray] | None] = ContextVar("free memory", default=None)
+
+
+@functools.cache
+def recycle_small_arrays() -> None:
+    """Have the C library keep what NumPy frees, for the next array.
+
+    That of GNU hands back to the system whatever is larger than the largest block that it has seen
+    freed, up to 32 MB. So it is shown one, which is never touched. That saves a sixth of a call on
+    a small image.
+    """
+    np.empty(_LARGEST_KEPT, np.uint8)
 
 
 def recycle_on_this_thread() -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from .._stacks.raster import Raster
@@ -28,19 +30,13 @@ def has_impulses(crops: list[Raster]) -> bool:
     planes = [crop.values for crop in crops if min(crop.grid.shape[-2:]) > 4]
     if not planes:
         return False
-    (centre, least, most), (_, far_least, far_most) = (
-        np.concatenate([_neighbours(values, step) for values in planes], axis=1) for step in (1, 2)
-    )
-    beyond = np.maximum(centre - most, least - centre)
-    spill = np.where(centre > most, least - far_least, far_most - most)
-    peaks = (beyond > 0) & (spill < SPILL * beyond)
-    if centre.size < _FEWEST_PIXELS or not peaks.any():
+    pixels, lone = zip(*map(_lone_peaks, planes), strict=True)
+    fewest, heights = max(_RAREST * sum(pixels), 2), np.concatenate(lone)
+    if sum(pixels) < _FEWEST_PIXELS or heights.size < fewest:
         return False
-    level = _typical_noise(crops)
-    lone = beyond[peaks & (beyond > 1.5 * (most - least))] / level
-    lone = lone[lone > _SIGMAS]
-    common = lone.size >= max(_RAREST * centre.size, 2)
-    return bool(common and np.square(lone).sum() > _LEAST_ENERGY * centre.size)
+    heights = heights / _typical_noise(crops)
+    heights = heights[heights > _SIGMAS]
+    return bool(heights.size >= fewest and np.square(heights).sum() > _LEAST_ENERGY * sum(pixels))
 
 
 def follow_the_light(crops: list[Raster], cleaned: list[Raster]) -> bool:
@@ -67,11 +63,21 @@ def follow_the_light(crops: list[Raster], cleaned: list[Raster]) -> bool:
     return lost > 0.01 * light and near_light > 0.55 * lost
 
 
-def _neighbours(values: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each inner pixel, and the least and the greatest of those a `step` away in its
-    plane.
-    """
-    values = values.astype(np.result_type(values, np.float32))
+def _lone_peaks(values: np.ndarray) -> tuple[int, np.ndarray]:
+    """Count the inner pixels, and return by how much the lone ones exceed their neighbours."""
+    values = values.astype(np.result_type(values, np.float32), copy=False)
+    centre, least, most = _neighbours(values, 1)
+    beyond = np.maximum(centre - most, least - centre)
+    at = np.unravel_index(np.flatnonzero(beyond > 1.5 * (most - least)), centre.shape)
+    centre, far_least, far_most = _neighbours(values, 2, at)
+    spill = np.where(centre > most[at], least[at] - far_least, far_most - most[at])
+    return beyond.size, beyond[at][spill < SPILL * beyond[at]]
+
+
+def _neighbours(
+    values: np.ndarray, step: int, at: tuple[np.ndarray, ...] = ()
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return inner pixels, and the least and the greatest of those a `step` away in their plane."""
     inner, sides = slice(2, -2), [slice(2 + k, k - 2 or None) for k in (-step, step)]
     if values.ndim == 2:
         centre, others = values[:, inner], [values[:, side] for side in sides]
@@ -79,11 +85,8 @@ def _neighbours(values: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, 
         centre = values[..., inner, inner]
         others = [values[..., side, inner] for side in sides]
         others += [values[..., inner, side] for side in sides]
-    least, most = others[0].copy(), others[0].copy()
-    for other in others[1:]:
-        np.minimum(least, other, out=least)
-        np.maximum(most, other, out=most)
-    return centre.ravel(), least.ravel(), most.ravel()
+    others = [other[at] for other in others]
+    return centre[at], functools.reduce(np.minimum, others), functools.reduce(np.maximum, others)
 
 
 def _window(ndim: int) -> list[int]:
@@ -108,7 +111,8 @@ def _typical_noise(crops: list[Raster]) -> float:
     steps = np.diff(np.unique(centre))
     if not steps.size:
         return np.inf
-    around = np.median(np.delete(rows, rows.shape[1] // 2, axis=1), axis=1)
+    others = np.sort(np.delete(rows, rows.shape[1] // 2, axis=1))  # quicker than `np.median`
+    around = (others[:, (others.shape[1] - 1) // 2] + others[:, others.shape[1] // 2]) / 2
     misses = np.abs(centre - around)[np.argsort(around, kind="stable")]
     groups = np.split(misses, (len(misses) * np.array([0.5, 0.8, 0.95])).astype(int))
     # A low quantile holds with half the pixels struck. For normal noise this one is half of σ.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft
 
 from .._sentences import Arg
 from .._solvers.report import doubt
@@ -27,6 +27,7 @@ _BIN = 2  # pixels, over which an image is averaged before its dim things are so
 _WIDTHS = 1.5, 3  # of those, in bins
 _SIGNIFICANT = 4  # standard deviations, by which a thing must stand out
 _FEWEST_THINGS = 3
+_PLANE = -2, -1
 
 
 @dataclass(frozen=True)
@@ -57,26 +58,30 @@ class ResidualCheck:
         some = np.s_[..., : down * side : 2, : across * side : 2]
         lost = to_numpy((data[some] - result[some]) / self.sigma) ** 2
         lost = lost.reshape(-1, down, side // 2, across, side // 2).mean(axis=2).mean(axis=-1)
-        harmed = 0
-        for number in np.argsort(-lost, axis=None)[:_LOOKED_AT]:
-            plane, row, column = np.unravel_index(number, lost.shape)
-            if not lost[plane, row, column] > _NOTICEABLE:
-                break
-            rows, columns = (slice(k * side, (k + 1) * side) for k in (row, column))
-            at = np.unravel_index(plane, data.shape[:-2])
-            harmed += self._is_harmed(*(to_numpy(a[at][rows, columns]) for a in (data, result)))
-        return int(harmed)
+        likeliest = np.argsort(-lost, axis=None)[:_LOOKED_AT]
+        likeliest = likeliest[lost.flat[likeliest] > _NOTICEABLE]
+        *at, row, column = np.unravel_index(likeliest, (*data.shape[:-2], down, across))
 
-    def _is_harmed(self, block: np.ndarray, result: np.ndarray) -> bool:
+        def blocks_of(image: np.ndarray) -> np.ndarray:
+            whole = image[..., : down * side, : across * side]
+            return to_numpy(
+                whole.reshape(*data.shape[:-2], down, side, across, side)[*at, row, :, column]
+            )
+
+        return int(self._are_harmed(blocks_of(data), blocks_of(result)).sum())
+
+    def _are_harmed(self, blocks: np.ndarray, results: np.ndarray) -> np.ndarray:
         """Compare the loss with the noise, on the pixels whose second differences are all known.
 
         A single photon then counts fully in both, or not in the loss.
         """
-        bends, k = np.divide(block, self.sigma, dtype=float), self.step
+        bends, k = np.divide(blocks, self.sigma, dtype=float), self.step
         for _ in range(2):
-            bends = (bends[: -2 * k] - 2 * bends[k:-k] + bends[2 * k :]).T
-        lost = np.subtract(block, result, dtype=float)[2 * k : -2 * k, 2 * k : -2 * k] / self.sigma
-        return bool(np.mean(lost**2) > max(_TOO_MUCH * np.mean(bends**2) / 36, _NOTICEABLE))
+            bends = (bends[:, : -2 * k] - 2 * bends[:, k:-k] + bends[:, 2 * k :]).swapaxes(1, 2)
+        inner = np.s_[:, 2 * k : -2 * k, 2 * k : -2 * k]
+        lost = np.subtract(blocks[inner], results[inner], dtype=float) / self.sigma
+        loss, noise = (np.square(each).mean(axis=(1, 2)) for each in (lost, bends))
+        return np.asarray(loss > np.maximum(_TOO_MUCH * noise / 36, _NOTICEABLE))
 
 
 def doubt_lost_scene(subject: str) -> None:
@@ -101,19 +106,24 @@ def kept_by_dim_things(
     shares = []
     for crop, result in zip(crops, results, strict=True):
         f, u = (_binned((each - profile.mean) / profile.sigma) for each in (crop.filled(), result))
-        u = np.where(np.isnan(u), f, u)
+        of_data, of_result = (fft.dctn(a, axes=_PLANE) for a in (f, np.where(np.isnan(u), f, u)))
         for width in _WIDTHS:
-            level = _blurred(f, 3 * width)
-            height, kept = (
-                _blurred(f, width) - level,
-                _blurred(u, width) - _blurred(u, 3 * width),
+            narrow, wide = (_gaussian_gains(f.shape[-2:], each) for each in (width, 3 * width))
+            level, height, kept = (
+                fft.idctn(waves, axes=_PLANE, overwrite_x=True)
+                for waves in (
+                    of_data * wide,
+                    of_data * (narrow - wide),
+                    of_result * (narrow - wide),
+                )
             )
-            noise = profile.deviation(profile.mean + profile.sigma * level) / profile.sigma
             # What the difference passes of noise whose variance is 1.
             passed = math.sqrt(0.71 / (4 * math.pi) * profile.pooling) / (_BIN * width)
-            peaks = height == ndimage.maximum_filter(height, 5, axes=(-2, -1))
-            peaks &= height > _SIGNIFICANT * passed * np.maximum(noise, 0.3)
-            shares.append(kept[peaks] / height[peaks])
+            peaks = _peaks(height)
+            level, height, kept = level[peaks], height[peaks], kept[peaks]
+            noise = profile.deviation(profile.mean + profile.sigma * level) / profile.sigma
+            things = height > _SIGNIFICANT * passed * np.maximum(noise, 0.3)
+            shares.append(kept[things] / height[things])
     found = np.concatenate(shares)
     return float(np.quantile(found, 0.25)) if len(found) >= _FEWEST_THINGS else 1.0
 
@@ -126,5 +136,23 @@ def _binned(values: np.ndarray) -> np.ndarray:
     return np.asarray(sum(parts) / _BIN**2)
 
 
-def _blurred(values: np.ndarray, width: float) -> np.ndarray:
-    return np.asarray(ndimage.gaussian_filter(values, width, truncate=2.5, axes=(-2, -1)))
+def _gaussian_gains(shape: tuple[int, ...], width: float) -> np.ndarray:
+    """Return what a Gaussian that ends at 2.5 times its `width` does to each wave of a plane."""
+    steps = np.arange(-(reach := int(2.5 * width + 0.5)), reach + 1)
+    taps = np.exp(-0.5 * (steps / width) ** 2)
+    down, across = (
+        np.cos(np.pi / n * np.outer(range(n), steps)) @ taps / taps.sum() for n in shape
+    )
+    return np.outer(np.float32(down), np.float32(across))
+
+
+def _peaks(values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Find the places that nothing within two pixels in their plane exceeds."""
+    highest = values
+    for axis in _PLANE * 2:
+        lines = highest.swapaxes(axis, 0)
+        wider = lines.copy(order="K")
+        np.maximum(wider[1:], lines[:-1], out=wider[1:])
+        np.maximum(wider[:-1], lines[1:], out=wider[:-1])
+        highest = wider.swapaxes(axis, 0)
+    return np.unravel_index(np.flatnonzero(values == highest), values.shape)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _checks
 from .._backend.base import Backend
-from .._backend.recycling import recycling
+from .._backend.recycling import recycle_small_arrays, recycling
 from .._backend.selection import BACKENDS, in_use, open_backend
 from .._solvers.monitor import Monitor
 from .._stacks.arrays import on_gpu
@@ -78,6 +78,7 @@ def open_job(
     work_arrays = footprint.work * dtype.itemsize / stack.dtype.itemsize
     work = round(work_arrays * math.prod(stack.raster_shape) * stack.dtype.itemsize)
     chosen = open_backend(backend, workers, work, data_on_gpu=stack.on_gpu)
+    recycle_small_arrays()
     with in_use(chosen):
         on_host = work_arrays if chosen.name == "cpu" else 2
         require_memory(bytes_needed(stack, footprint._replace(work=on_host)), stack.shape)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._once import once
 from ..._runner.notes import figure
 from . import noise_spectrum
 
@@ -81,7 +82,7 @@ class NoiseProfile:
         """Whether the noise is far from white within a plane."""
         return self.grain[-1] ** 2 > _NEARLY_WHITE
 
-    @property
+    @once
     def grain(self) -> tuple[float, float, float]:
         """Over how many pixels along Z, Y and X the noise is alike."""
         depth = 1.0 if self.depth_lags is None else float(2 * self.depth_lags.sum() - 1)

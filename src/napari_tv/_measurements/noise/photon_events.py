@@ -77,8 +77,10 @@ def are_spots(light: np.ndarray, least: float) -> bool:
     if light.ndim < 3 or light.shape[1] < 5:
         return False
     first, above, centre, below, last = (light[:, k : k - 4 or None] for k in range(5))
-    peaks = centre > np.maximum(np.maximum(above, below), least)
-    spill = (np.minimum(above, below) - np.maximum(first, last))[peaks] / centre[peaks]
+    peaks = (centre > above) & (centre > below) & (centre > least)
+    spill = np.minimum(above, below)
+    spill -= np.maximum(first, last)
+    spill = np.compress(peaks.ravel(), spill) / np.compress(peaks.ravel(), centre)
     return bool(peaks.any() and np.median(spill) > _LEAST_SPILL)
 
 
