@@ -6,9 +6,16 @@ import contextlib
 import math
 import os
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 _CGROUP, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_SHARERS: ContextVar[int] = ContextVar("threads that share the cores", default=1)
+
+
+def share_cores_on_this_thread(threads: int) -> None:
+    """From now on, leave this thread only its part of the cores, as one of so many."""
+    _SHARERS.set(threads)
 
 
 def usable_cores() -> int:
@@ -19,7 +26,7 @@ def usable_cores() -> int:
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    return max(math.floor(min([cores, *_quotas()]) + 0.5), 1)
+    return max(math.floor(min([cores, *_quotas()]) + 0.5) // _SHARERS.get(), 1)
 
 
 def _quotas() -> Iterator[float]:

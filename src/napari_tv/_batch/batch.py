@@ -39,6 +39,7 @@ from .own_files import Claims
 from .page import Page
 from .pairing import paired
 from .records import command_of, fingerprint, is_finished, is_same_command, record_of
+from .side_by_side import SideBySide, gains_side_by_side
 
 _Places: TypeAlias = dict[Output, tuple[Path, Path | None]]
 """For each result, where it goes, and the plate that this lies in."""
@@ -81,26 +82,44 @@ class Batch:
     ) -> Iterator[dict[str, Any]]:
         """An entry for each image, as the report has it."""
         self._claims = Claims((*planner.inputs, *files_read_by(self.chain)), outputs)
-        for k, (source, target) in enumerate(zip(planner.inputs, outputs, strict=True)):
-            entry: dict[str, Any] = {"input": str(source), "warnings": [], "status": "skipped"}
-            jobs = []
-            with self._failing_alone(entry, listener):
-                jobs = planner.jobs(source, target)
-            if not jobs:
-                self._tell(source, entry, listener)
-                yield entry
-            for job in jobs:
-                own = entry | {"warnings": entry["warnings"] * (job is jobs[0])}
-                own |= {} if job.number is None else {"series": job.series.name}
-                try:
-                    yield self._done(
-                        job, own, listener, job is not jobs[-1] or k + 1 < len(outputs)
-                    )
-                finally:
-                    self._interrupt.release()
+        with self._side_by_side(planner, outputs) as self._ahead:
+            for k, (source, target) in enumerate(zip(planner.inputs, outputs, strict=True)):
+                with listener.noting_warnings([]):  # each file's own turn gives those
+                    self._ahead.turn_to(k)
+                yield from self._file(planner, source, target, listener, k + 1 < len(outputs))
                 if self.refused or self.cut_off:
                     return
-            listener.file_ended()
+                listener.file_ended()
+
+    def _side_by_side(self, planner: Planner, outputs: list[Path]) -> SideBySide:
+        """Files whose results seem to be there are left to their own turn."""
+        suits = self.client is None and not planner.along and gains_side_by_side(self.chain)
+        due = {
+            k: planner.inputs[k]
+            for k, target in enumerate(outputs if suits else ())
+            if self.overwrite or not (as_url(target) or target.exists())
+        }
+        return SideBySide(self.chain, due, files_read_by(self.chain))
+
+    def _file(
+        self, planner: Planner, source: Path, target: Path, listener: Listener, more_to_come: bool
+    ) -> Iterator[dict[str, Any]]:
+        entry: dict[str, Any] = {"input": str(source), "warnings": [], "status": "skipped"}
+        jobs = []
+        with self._failing_alone(entry, listener):
+            jobs = planner.jobs(source, target)
+        if not jobs:
+            self._tell(source, entry, listener)
+            yield entry
+        for job in jobs:
+            own = entry | {"warnings": entry["warnings"] * (job is jobs[0])}
+            own |= {} if job.number is None else {"series": job.series.name}
+            try:
+                yield self._done(job, own, listener, more_to_come or job is not jobs[-1])
+            finally:
+                self._interrupt.release()
+            if self.refused or self.cut_off:
+                return
 
     def _done(
         self, job: Job, entry: dict[str, Any], listener: Listener, more_to_come: bool
@@ -196,7 +215,8 @@ class Batch:
             picture = replace(picture, data=as_dask(picture.data))
         run = ChainRun(chain, picture)
         with self._scratch(job, record) as scratch:
-            self._solve(run, due, scratch, tell, more_to_come)
+            self._require_writable(run, due)
+            run = self._ahead.finished(job, tell) or self._solved(run, scratch, tell, more_to_come)
             return self._stored(job, run, due, record, tell)
 
     def _stored(
@@ -275,15 +295,7 @@ class Batch:
             raise
         scratch.remove()
 
-    def _solve(
-        self,
-        run: ChainRun,
-        due: _Places,
-        scratch: Scratch,
-        tell: Callable[..., Any],
-        more_to_come: bool,
-    ) -> None:
-        """Refuse first what could not be written."""
+    def _require_writable(self, run: ChainRun, due: _Places) -> None:
         foreseen = run.foreseen()
         for each, (path, plate) in due.items():
             if plate is not None:
@@ -291,6 +303,10 @@ class Batch:
             made = foreseen[Origin(each.place, each.array.name)]
             made = blank(made, asked_type(each.array, run.input, self.dtype))
             writing.require_writable(path, made, self.overwrite)
+
+    def _solved(
+        self, run: ChainRun, scratch: Scratch, tell: Callable[..., Any], more_to_come: bool
+    ) -> ChainRun:
         try:
             run.run(tell, scratch, all_tables=False)
         except (ValueError, TypeError) as error:
@@ -299,6 +315,7 @@ class Batch:
                 (step,) = self.chain.steps
                 self.refused = fails_on_any_file(step.task, step.options, error)
             raise
+        return run
 
     def _enter(self, job: Job, plate: Path | None) -> None:
         if plate is not None and job.series.place is not None:
