@@ -183,21 +183,20 @@ class Kernel:
         arrays: list[Array] = []
         scalars: list[float | Schedule] = []
         inverse_spacing = [1 if h == 1 else 1 / h for h in grid.spacing]  # an int is compiled in
-        ndim = len(grid.shape)
-        signature = tuple(
-            _describe(a, arrays, scalars, ndim) for a in (*inverse_spacing, *arguments)
-        )
-        dtype = arrays[0].dtype
-        tables = [a.array for a in arguments if isinstance(a, Table)]
+        ndim, shape = len(grid.shape), grid.shape
+        signature = [_describe(a, arrays, scalars, ndim) for a in (*inverse_spacing, *arguments)]
+        dtype, entries = arrays[0].dtype, []
         for array in arrays:
-            on_grid = array.shape[-ndim:] == grid.shape or any(array is t for t in tables)
+            entries.append(array.shape[:-ndim])
+            on_grid = array.shape[-ndim:] == shape or any(
+                isinstance(each, Table) and each.array is array for each in arguments
+            )
             if not on_grid or array.dtype != dtype:
                 raise KernelError(
                     f"{self.function.__name__}: a {array.dtype} array of shape {array.shape} "
                     f"does not lie on the {dtype} grid {grid.shape}"
                 )
-        entries = tuple(array.shape[:-ndim] for array in arrays)
-        program = _trace(self.function, signature, entries, ndim, dtype)
+        program = _trace(self.function, tuple(signature), tuple(entries), ndim, dtype)
         return Call(program, arrays, scalars, next(_SERIALS), {})
 
 
@@ -220,10 +219,16 @@ def _describe(
         arrays.append(argument.array)
         scalars += map(float, argument.array.shape[-ndim:])
         return ("table", len(arrays) - 1)
-    if not dataclasses.is_dataclass(argument):
-        raise KernelError(f"a kernel cannot take a {type(argument).__name__}")
-    parts = (getattr(argument, part.name) for part in dataclasses.fields(argument))
-    return ("record", type(argument), tuple(_describe(a, arrays, scalars, ndim) for a in parts))
+    kind: Any = type(argument)
+    parts = [_describe(getattr(argument, name), arrays, scalars, ndim) for name in _fields_of(kind)]
+    return ("record", kind, tuple(parts))
+
+
+@functools.cache
+def _fields_of(kind: type) -> list[str]:
+    if not dataclasses.is_dataclass(kind):
+        raise KernelError(f"a kernel cannot take a {kind.__name__}")
+    return [each.name for each in dataclasses.fields(kind)]
 
 
 @functools.cache

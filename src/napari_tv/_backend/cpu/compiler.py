@@ -15,7 +15,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from ..program import Program
-from . import emitter, lane_fft, logarithm, simd
+from . import emitter, gathers, lane_fft, logarithm, simd
 from .disk_cache import cached
 from .emitter import Emitter, Word
 from .machine import FLUSH, swap_flushing
@@ -36,7 +36,7 @@ def compile_program(program: Program) -> Any:
         return context.get_dummy_value()
 
     loop = intrinsic(lambda context, layout, scalars, sums, y0, y1, z0, z1: (SIGNATURE, write))
-    function = _copy_of(_entry, loop, program.name, repr(program), (simd, logarithm))
+    function = _copy_of(_entry, loop, program.name, repr(program), (simd, gathers, logarithm))
     return cached(functools.partial(numba.cfunc, SIGNATURE), function)
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import array
 import functools
 import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..tracing import Call
 from ..values import KernelError
 from .compiler import compile_program
 from .simd import sweep_axis
-from .wavefront import Step, Sweep
+from .wavefront import Sweep
 
 _BLOCK_PIXELS = 4096  # enough for one call to hide its overhead
 _CACHE_BYTES = 400_000  # what a wavefront should stay within: a core's second-level cache
@@ -41,33 +42,46 @@ class _Spacing(NamedTuple):
     spread: int
     """The most by which one stage widens a seam."""
 
+    @property
+    def steps(self) -> Iterator[tuple[int, int, int, int]]:
+        return zip(self.functions, self.lags, self.trails, self.rises, strict=True)
+
 
 class Plan:
     """The `job` that `wavefront` runs. It holds on to the arrays whose addresses are in it."""
 
     def __init__(self, calls: Sequence[Call], iterations: int, threads: int) -> None:
-        shape, apart = calls[0].shape, _spacing(tuple(call.program for call in calls))
-        rows, pixels, count = shape[sweep_axis(len(shape))], math.prod(shape), len(calls)
-        stages, block = iterations * count, max(_BLOCK_PIXELS * rows // pixels, 1)
-        # In 1-D a border would move pixels between the loop's two forms, which may round apart.
-        bands = _bands(rows, pixels, stages, apart.spread, threads) if len(shape) > 1 else 1
-        seam = rows // (2 * bands)  # what an outer band can give up
-        widening = max(apart.lags[-1] + apart.trails[-1], 1)
-        in_a_batch = max(seam // widening * count, seam // apart.spread, 1)
-        batches = -(-stages // in_a_batch) if bands > 1 else 1
-        depth, slab = _fitting(calls, iterations // batches, rows, block, apart)
-        planes = 1 if slab == _ALL_PLANES else shape[0]
-
-        self.sums = np.zeros((rows if len(shape) > 1 else 1, len(calls[0].program.sums)))
-        seams = bands if bands > 1 else 0
-        fronts = block, depth * count, planes, slab
-        self.sweep = Sweep(rows, count, stages, seams, batches, *fronts, self.sums.ctypes.data)
-        self._held = [(_layout(call), call.scalar_table(iterations)) for call in calls]
-        words = list(self.sweep)
-        for k, (layout, scalars) in enumerate(self._held):
-            places = apart.functions[k], layout.ctypes.data, scalars.ctypes.data, scalars.strides[0]
-            words += Step(*places, apart.lags[k], apart.trails[k], apart.rises[k])
+        programs, shape = tuple([call.program for call in calls]), calls[0].shape
+        touched = {id(a): a.nbytes for c in calls for a in c.arrays} if iterations > 1 else {}
+        self.sweep = _sweep(programs, shape, iterations, threads, sum(touched.values()))
+        self.sums = np.zeros((self.sweep.rows if len(shape) > 1 else 1, len(programs[0].sums)))
+        words = [*self.sweep[:-1], self.sums.ctypes.data if programs[0].sums else 0]
+        self._held: list[Any] = []
+        for call, (function, *distances) in zip(calls, _spacing(programs).steps, strict=True):
+            layout, (scalars, stride) = _layout(call, shape), _scalars(call, iterations)
+            words += function, layout.buffer_info()[0], scalars.buffer_info()[0], stride, *distances
+            self._held += layout, scalars
         self.job = np.array(words, np.int64)
+
+
+@functools.lru_cache(4096)
+def _sweep(
+    programs: tuple[Program, ...], shape: tuple[int, ...], iterations: int, threads: int, size: int
+) -> Sweep:
+    """`size` is that of all the arrays, in bytes."""
+    apart, count = _spacing(programs), len(programs)
+    rows, pixels = shape[sweep_axis(len(shape))], math.prod(shape)
+    stages, block = iterations * count, max(_BLOCK_PIXELS * rows // pixels, 1)
+    # In 1-D a border would move pixels between the loop's two forms, which may round apart.
+    bands = _bands(rows, pixels, stages, apart.spread, threads) if len(shape) > 1 else 1
+    seam = rows // (2 * bands)  # what an outer band can give up
+    widening = max(apart.lags[-1] + apart.trails[-1], 1)
+    in_a_batch = max(seam // widening * count, seam // apart.spread, 1)
+    batches = -(-stages // in_a_batch) if bands > 1 else 1
+    depth, slab = _fitting(size // rows, shape[0], iterations // batches, block, apart)
+    planes = 1 if slab == _ALL_PLANES else shape[0]
+    seams = bands if bands > 1 else 0
+    return Sweep(rows, count, stages, seams, batches, block, depth * count, planes, slab, 0)
 
 
 @functools.lru_cache(1024)
@@ -102,7 +116,7 @@ def _bands(rows: int, pixels: int, stages: int, spread: int, threads: int) -> in
 
 
 def _fitting(
-    calls: Sequence[Call], iterations: int, rows: int, block: int, apart: _Spacing
+    row_bytes: int, planes: int, iterations: int, block: int, apart: _Spacing
 ) -> tuple[int, int]:
     """The iterations in a wavefront and the planes in a slab that fetch least from memory.
 
@@ -110,11 +124,10 @@ def _fitting(
     """
     if iterations < 2:
         return 1, _ALL_PLANES
-    row_bytes = sum({id(a): a.nbytes for c in calls for a in c.arrays}.values()) // rows
     lag, rise, (least, most) = max(apart.lags[-1], 1), apart.rises[-1], _DEPTHS
     near, far = ((n // row_bytes - block) // lag for n in (_CACHE_BYTES, _SHARED_BYTES))
     if rise and far < min(iterations, least):  # slabs are short streams, which are slower to read
-        lines = _SHARED_BYTES * calls[0].shape[0] // row_bytes
+        lines = _SHARED_BYTES * planes // row_bytes
         depth = max(min(math.isqrt(lines // (lag * rise)), iterations, most), 1)
         slab = max(lines // (depth * lag + block), 1)
         if 1 / depth + rise / slab < 1 / max(far, 1):
@@ -122,10 +135,18 @@ def _fitting(
     return max(near, min(max(far, least), most)), _ALL_PLANES
 
 
-def _layout(call: Call) -> np.ndarray:
-    words = list(shape := call.shape)
-    for array in call.arrays:
-        if shape[-1] > 1 and array.strides[-1] != array.itemsize:
+def _layout(call: Call, shape: tuple[int, ...]) -> array.array[int]:
+    """Python's own arrays are made, and tell their address, much sooner than NumPy's."""
+    words = list(shape)
+    for each in call.arrays:
+        if (strides := each.strides)[-1] != each.itemsize and shape[-1] > 1:
             raise KernelError(f"{call.program.name}: the rows of an array must be contiguous")
-        words += [array.ctypes.data, *array.strides]
-    return np.array(words, np.int64)
+        words += each.ctypes.data, *strides
+    return array.array("q", words)
+
+
+def _scalars(call: Call, iterations: int) -> tuple[array.array[float], int]:
+    """Return a call's run-time numbers, and the bytes from one iteration's to the next's."""
+    if not call.scheduled:
+        return array.array("d", call.scalars), 0  # type: ignore[type-var]
+    return array.array("d", call.scalar_table(iterations).tobytes()), 8 * len(call.scalars)

@@ -23,6 +23,7 @@ from llvmlite import ir
 from numba.core.registry import cpu_target
 
 from ..program import Instruction, Place, Program
+from .gathers import Gather, TableReader, in_groups
 from .logarithm import logarithm
 
 Register: TypeAlias = Any
@@ -42,10 +43,13 @@ class Zone(enum.Enum):
 
 
 @functools.cache
+def _has(feature: str) -> bool:
+    """Ask of the processor that Numba compiles for, and keys its cache by."""
+    return f"+{feature}" in cpu_target.target_context.codegen().magic_tuple()[2]
+
+
 def vector_bits() -> int:
-    """The width of the vectors of the processor that Numba compiles for, and keys its cache by."""
-    features = cpu_target.target_context.codegen().magic_tuple()[2]
-    return 512 if "+avx512vl" in features else 256
+    return 512 if _has("avx512vl") else 256
 
 
 def sweep_axis(ndim: int) -> int:
@@ -114,10 +118,15 @@ class Loop:
     def write_vector(self, x: Register, zone: Zone, last: Register) -> None:
         """The kernel on one vector of pixels from `x` on, but none from `last` on."""
         b, masked = self.b, zone is Zone.ROW_END
-        results: list[Register] = []
-        for instruction in self.program.instructions:
-            inputs = [results[k] for k in instruction.inputs]
-            results.append(self.compute(instruction, inputs, x, zone))
+        results: dict[int, Register] = {}
+        for group in in_groups(self.program):
+            instructions = [self.program.instructions[k] for k in group]
+            inputs = [[results[k] for k in each.inputs] for each in instructions]
+            if instructions[0].op == "gather":
+                places = [each.detail for each in instructions]
+                results.update(zip(group, self.gather(places, inputs, zone), strict=True))
+            else:
+                results[group[0]] = self.compute(instructions[0], inputs[0], x, zone)
         live = self.lanes_below(x, last) if masked else None
         for total, k in zip(self.totals, self.program.sums, strict=True):
             term = b.select(live, results[k], self.real(None)) if masked else results[k]
@@ -154,8 +163,6 @@ class Loop:
                 else:
                     value = b.select(inside, b.load(address, align=1), zero)
                 return b.fpext(value, self.real)
-            case "gather":
-                return b.fpext(self.gather(detail, inputs[: self.program.ndim]), self.real)
             case "size":
                 return self.splat(b.sitofp(self.shape[detail], self.real.element))
             case "index":
@@ -233,19 +240,16 @@ class Loop:
         row = b.inttoptr(address, self.stored.element.as_pointer())
         return b.bitcast(b.gep(row, [b.add(x, _INT(place.offset[-1]))]), self.stored.as_pointer())
 
-    def gather(self, place: Place, indices: list[Register]) -> Register:
-        """One load for each lane. On many processors that is as quick as a gather instruction."""
-        b, value = self.b, self.stored(ir.Undefined)
-        first, *strides = self.arrays[place.array]
-        whole = [b.fptosi(k, ir.VectorType(_INT32, self.lanes)) for k in indices]
-        for lane in map(_INT32, range(self.lanes)):
-            *row, column = (b.zext(b.extract_element(k, lane), _INT) for k in whole)
-            address = first
-            for at, stride in zip([*map(_INT, place.entry), *row], strides, strict=False):
-                address = b.add(address, b.mul(at, stride))
-            pointer = b.gep(b.inttoptr(address, self.stored.element.as_pointer()), [column])
-            value = b.insert_element(value, b.load(pointer), lane)
-        return value
+    def gather(self, places: list[Place], inputs: list[list[Register]], zone: Zone) -> list[Register]:
+        """Several gathers from one table."""
+        reader = TableReader(self.b, self.stored, self.arrays[places[0].array])
+        gathers = [
+            Gather(place.entry, own[: self.program.ndim], own[-1])
+            for place, own in zip(places, inputs, strict=True)
+        ]
+        quick = zone is Zone.INTERIOR and self.program.precision == "float32" and _has("avx2")
+        read = reader.by_windows_if_possible if quick else reader.lane_by_lane
+        return [self.b.fpext(value, self.real) for value in read(gathers)]
 
     def splat(self, scalar: Register) -> Register:
         vector = ir.VectorType(scalar.type, self.lanes)
