@@ -34,9 +34,11 @@ def blur_calls(
 
     Each of the `passes` is an axis and a variance of up to 1. They write the two `buffers` in turn.
     """
-    calls = []
+    calls, made = [], dict[tuple[int, int, int, float], Call]()  # a wide blur repeats a few
     for (axis, variance), out in zip(passes, itertools.cycle(buffers)):
-        calls.append(blur_along(grid, out, source, axis, variance, margin))
+        if (key := (id(out), id(source), axis, variance)) not in made:
+            made[key] = blur_along(grid, out, source, axis, variance, margin)
+        calls.append(made[key])
         source = out
     return calls, source
 

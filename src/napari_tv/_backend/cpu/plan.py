@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,11 +56,12 @@ class Plan:
         self.sweep = _sweep(programs, shape, iterations, threads, sum(touched.values()))
         self.sums = np.zeros((self.sweep.rows if len(shape) > 1 else 1, len(programs[0].sums)))
         words = [*self.sweep[:-1], self.sums.ctypes.data if programs[0].sums else 0]
-        self._held: list[Any] = []
+        self._held: dict[int, tuple[array.array[int], array.array[float], int]] = {}
         for call, (function, *distances) in zip(calls, _spacing(programs).steps, strict=True):
-            layout, (scalars, stride) = _layout(call, shape), _scalars(call, iterations)
+            if call.serial not in self._held:
+                self._held[call.serial] = _layout(call, shape), *_scalars(call, iterations)
+            layout, scalars, stride = self._held[call.serial]
             words += function, layout.buffer_info()[0], scalars.buffer_info()[0], stride, *distances
-            self._held += layout, scalars
         self.job = np.array(words, np.int64)
 
 

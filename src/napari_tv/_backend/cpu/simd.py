@@ -240,7 +240,9 @@ class Loop:
         row = b.inttoptr(address, self.stored.element.as_pointer())
         return b.bitcast(b.gep(row, [b.add(x, _INT(place.offset[-1]))]), self.stored.as_pointer())
 
-    def gather(self, places: list[Place], inputs: list[list[Register]], zone: Zone) -> list[Register]:
+    def gather(
+        self, places: list[Place], inputs: list[list[Register]], zone: Zone
+    ) -> list[Register]:
         """Several gathers from one table."""
         reader = TableReader(self.b, self.stored, self.arrays[places[0].array])
         gathers = [

@@ -24,7 +24,7 @@ from .propagation import propagate, weighted_median
 from .textures import Level
 
 
-class _Effort(NamedTuple):
+class Effort(NamedTuple):
     """The tuples begin with the finest grid, and their last entry holds for all coarser ones."""
 
     warps: tuple[int, ...]
@@ -40,8 +40,8 @@ class _Effort(NamedTuple):
 
 
 _EFFORT = {  # without propagation, and with it
-    False: _Effort((1, 4, 5), (15, 20, 30), 50_000),
-    True: _Effort((1, 4, 8, 5), (10, 13, 24), 30_000),
+    False: Effort((1, 4, 5), (15, 20, 30), 50_000),
+    True: Effort((1, 4, 8, 5), (10, 13, 24), 30_000),
 }
 _PROPAGATED, _POLLED = range(1, 4), range(6)  # the grids on which that is done, after two warps
 _RIM = 2.0  # pixels. It is left out only with propagation, on the two finest grids
@@ -132,12 +132,13 @@ def match(
     run: Run,
     unit: float,
     propagating: bool,
+    effort: Effort | None = None,
 ) -> Array:
     """Find the flow in pixels from coarse to fine, starting from a constant `shift`.
 
     `weight` is for a texture of unit size.
     """
-    backend, ndim = job.backend, len(shift)
+    backend, ndim, effort = job.backend, len(shift), effort or _EFFORT[propagating]
     finest, coarsest = reference[0].grid, reference[-1]
     first = (shift * coarsest.grid.shape / finest.shape).reshape(-1, *[1] * ndim)
     flow = backend.upload(first * np.ones(coarsest.grid.shape), coarsest.grid, job.work_dtype)
@@ -157,7 +158,7 @@ def match(
             p,
             _RIM * (propagating and depth < 2),
         )
-        warps, iterations = _EFFORT[propagating].on(depth, math.prod(level.grid.shape))
+        warps, iterations = effort.on(depth, math.prod(level.grid.shape))
         for k in range(warps):
             if job.monitor.keep_going():
                 if propagating and k == 2 * (depth > 0) and level is not coarsest:

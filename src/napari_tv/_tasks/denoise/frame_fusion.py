@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,16 +19,11 @@ from ..._backend.values import Value, add_up, clip, maximum, minimum, stack, whe
 from ..._energies.energy import Energy
 from ..._energies.filters import interpolate, resized
 from ..._measurements.padding import without_padding
-from ..._methods.flow.flow_choice import OpenFlow, choose_flow
-from ..._methods.flow.flow_models import TV_L1
-from ..._methods.flow.tracker import Tracker
 from ..._methods.pyramid import half_of
 from ..._methods.restoring.anscombe import anscombe, plain_inverse, transformed
 from ..._runner.job import Job
-from ..._runner.notes import Notes
-from ..._solvers.monitor import Monitor
 from ..._stacks.raster import Raster
-from ..._stacks.stack import Stack
+from .frame_flows import FrameFlows
 from .frame_likeness import Bands, Difference
 from .own_light import give_back_own_light
 
@@ -39,7 +33,6 @@ _RELUCTANCE = 0.5  # a flow can fit the noise, so it must lower the ratios by so
 _MEMORY = 0.75  # the share of a doubt that passes on to the next frame
 _INTERPOLATED = 1.35  # interpolation lowers the finest band's power by at most so much
 _POWER = 0.65  # the best weight falls as the number of frames to this power
-_FLOW_ITERATIONS = 10
 _LEAST_SIDE = 16  # pixels, for a frame to hold things and their surroundings
 
 
@@ -137,6 +130,8 @@ class FrameFusion:
         self._reach = energy.temporal or 0.0
         self._frames: dict[int, _Frame] = {}
         self._flows: dict[tuple[int, int], Array] = {}
+        # Only a call that an earlier release has recorded leaves `temporal_light` out.
+        self._finder = FrameFlows(job, brief=energy.temporal_light is not None)
         self._differences: list[Difference] = []
 
     def raster(self, t: int) -> Raster:
@@ -214,31 +209,9 @@ class FrameFusion:
     def _flow(self, earlier: int, later: int) -> Array | None:
         """Return the flow between two frames, or None for a copy, which has no noise of its own."""
         if (times := (earlier, later)) not in self._flows:
-            pair = [self._frame(s).stabilised for s in times]
-            copied = np.array_equal(pair[0].values, pair[1].values, equal_nan=True)
-            self._flows[times] = None if copied else _flow_between(pair, self._job)
+            pair = {s: self._frame(s).stabilised for s in times}
+            self._flows[times] = None
+            if not np.array_equal(pair[earlier].values, pair[later].values, equal_nan=True):
+                flow, grid = self._finder.between(pair), pair[earlier].grid.plain
+                self._flows[times] = resized(self._job.backend, flow, grid, vectors=True)
         return self._flows[times]
-
-
-def _flow_between(pair: list[Raster], job: Job) -> Array:
-    """Find the flow between two frames, on a grid of half the size, as noise hides anything
-    finer.
-    """
-    backend, grid, dtype = job.backend, pair[0].grid.plain, job.result_dtype
-    half = half_of(grid)
-    spacing = np.multiply(pair[0].grid.spacing, grid.shape) / half.shape
-    spacing = tuple((spacing / spacing.min()).round(1).tolist())
-
-    def binned(raster: Raster) -> Raster:
-        grey = backend.upload(raster.filled().mean(axis=0, keepdims=True), grid, dtype)
-        return Raster.of(backend.download(resized(backend, grey, half)), spacing)
-
-    small = [binned(raster) for raster in pair if not raster.flat]
-    if len(small) < 2 or min(half.shape) < 2 or any(raster.flat for raster in small):
-        return backend.zeros((len(grid.shape),), grid, dtype)
-    unreported = replace(job, monitor=Monitor(0, _FLOW_ITERATIONS, None))
-    image = Stack(small[0].values[0], "ZYX"[-len(grid.shape) :], spacing)
-    tracker = Tracker(choose_flow(OpenFlow(TV_L1), image, 0, unreported, Notes()), unreported)
-    first, second = map(tracker.view, small)
-    flow = backend.upload(tracker.flow(first, second), half, dtype)
-    return resized(backend, flow, grid, vectors=True)

@@ -56,15 +56,16 @@ def subtract_frames(
     change: Field,
     known: Field,
     own: Field,
-    other: Lookup,
+    other: Field | Lookup,
     flow: Field | None,
     scale: Value,
 ) -> None:
     """`other(x + flow) − own(x)`, or zero where either is missing."""
-    if flow is None:
-        found = other[[x.index(a) for a in x.axes]]
-    else:
+    if isinstance(other, Lookup):
+        assert flow is not None
         found = interpolate(other, x, list(flow[x]), 3, 0.75)
+    else:
+        found = other[x]
     difference = (found - own[x]) * scale
     whole = difference.sum() == difference.sum()
     change[x], known[x] = where(whole, difference, 0), where(whole, 1, 0)
@@ -113,7 +114,7 @@ class Difference:
 
     def take(self, own: Array, other: Array, flow: Array | None, scale: float) -> None:
         """`scale` brings the intensities to a size whose squares cannot overflow."""
-        arrays = self.change, self.known, own, Table(other), flow, scale
+        arrays = self.change, self.known, own, other if flow is None else Table(other), flow, scale
         self._backend.run([subtract_frames(self._grid, *arrays)])
         for calls in (self._blurring, self._binning, self._averaging):
             self._backend.run(calls)

@@ -51,11 +51,11 @@ def with_reach(
         for clip in sample_clips(stack, channel, _SURVEYED + 1)
     ]
     colour = slack or _colour(clips, energy.padding)
+    energy = replace(energy, temporal_light=asked.temporal_light is not False)
     likeness = _Likeness.of(clips, replace(energy, temporal=_SURVEYED, temporal_slack=colour), job)
     slack = _slack(likeness, colour, notes) if slack is None else slack
     reach = _reach(likeness, clips, notes) if reach is True else reach
-    light = asked.temporal_light is not False
-    return replace(energy, temporal=reach, temporal_slack=slack, temporal_light=light)
+    return replace(energy, temporal=reach, temporal_slack=slack)
 
 
 def _slack(likeness: _Likeness, colour: float, notes: Notes) -> float:
