@@ -17,6 +17,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -41,6 +42,14 @@ class Grid:
     def plain(self) -> Grid:
         """The same pixels, for kernels that take no spacing and so are compiled only once."""
         return Grid(self.shape, (1.0,) * len(self.shape))
+
+    @property
+    def general(self) -> Grid:
+        """The same grid, for kernels that are to be compiled only once for all spacings.
+
+        A spacing of exactly 1 would be compiled in, so it is moved by a step that rounding hides.
+        """
+        return Grid(self.shape, tuple(math.nextafter(h, 2) if h == 1 else h for h in self.spacing))
 
 
 class Schedule(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._backend.cpu.lane_fft import fast_length
+from .._backend.fast_lengths import fast_length
 from .._backend.tracing import Array, Field, Grid, Kernel, Lookup, Pixel, Table
 from .._backend.values import Value
 from .._energies.operators import wave_numbers

@@ -17,7 +17,7 @@ from .memory_layout import allocate
 from .plan import Plan
 from .simd import sweep_axis
 from .thread_pool import ThreadPool
-from .wavefront import compiled_task, phases
+from .wavefront import phases, task_address
 
 _NEW_THREAD_PIXELS = 250_000  # pixels times stages that are worth starting a thread for
 _COPY_PIXELS = 1_000_000  # worth a thread, as fresh memory is slow to fill
@@ -122,7 +122,7 @@ class CpuBackend(Backend):
     def _execute(self, calls: Sequence[Call], iterations: int) -> Plan:
         affordable = math.prod(calls[0].shape) * len(calls) * iterations // _NEW_THREAD_PIXELS
         threads = min(self.workers, 1 + self._pool.helpers + affordable)
-        key, task = (iterations, threads, *(call.serial for call in calls)), compiled_task().address
+        key, task = (iterations, threads, *(call.serial for call in calls)), task_address()
         if (plan := calls[0].prepared.get(key)) is None:
             plan = Plan(calls, iterations, threads)
             if not plan.sums.size and not any(call.scheduled for call in calls):

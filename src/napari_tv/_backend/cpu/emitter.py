@@ -1,4 +1,4 @@
-"""Writing LLVM's instructions with Python's operators, for the loops of the transforms.
+"""Writing LLVM's instructions with Python's operators, for the wavefront and the transforms.
 
 As in a kernel, the Python here runs once and leaves machine code: a Python loop is unrolled, and
 `Emitter.count` makes a loop that runs later. Addresses are whole numbers of bytes.
@@ -45,6 +45,15 @@ class Word:
 
     def __floordiv__(self, other: Word | int) -> Word:
         return Word(self.builder, self.builder.sdiv(self.register, _register(other)))
+
+    def at_most(self, other: Word | int) -> Word:
+        return self.unless(self.exceeds(other), other)
+
+    def at_least(self, other: Word | int) -> Word:
+        return self.unless(self.builder.not_(self.exceeds(other)), other)
+
+    def exceeds(self, other: Word | int) -> Register:
+        return self.builder.icmp_signed(">", self.register, _register(other))
 
     def equals(self, other: Word | int) -> Register:
         return self.builder.icmp_signed("==", self.register, _register(other))
@@ -171,6 +180,11 @@ class Emitter:
             inner = ir.IRBuilder(function.append_basic_block())
             body(Emitter(inner, self.dtype), *(Word(inner, a) for a in function.args), **constants)
             inner.ret_void()
+        self.builder.call(function, [word.register for word in words])
+
+    def call_at(self, address: Word, *words: Word) -> None:
+        """Call the C function at that address."""
+        function = self._pointer(address, ir.FunctionType(ir.VoidType(), [_INT] * len(words)))
         self.builder.call(function, [word.register for word in words])
 
     def word(self, address: Word) -> Word:

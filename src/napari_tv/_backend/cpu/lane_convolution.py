@@ -22,9 +22,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import Convolution, convolution_size
+from ..fast_lengths import fast_length
 from .compiler import compile_task
 from .emitter import Complex, Emitter, Word, lanes_of
-from .lane_fft import LinePlan, as_factors, fast_length, transform
+from .lane_fft import LinePlan, as_factors, transform
 from .memory_layout import aligned_zeros
 
 _FORWARD, _ADJOINT, _STORE = range(3)

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..fast_lengths import radices
 from .compiler import compile_task
 from .emitter import Complex, Emitter, Word, lanes_of
-from .lane_fft import ChirpPlan, LinePlan, as_factors, chirp_transform, radices, transform
+from .lane_fft import ChirpPlan, LinePlan, as_factors, chirp_transform, transform
 from .memory_layout import aligned_zeros
 from .simd import Register
 

@@ -10,15 +10,13 @@ That takes lengths with the factors 2, 3 and 5. `ChirpPlan` turns any other into
 from __future__ import annotations
 
 import cmath
-import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..fast_lengths import RADICES, fast_length, radices
 from .emitter import Complex, Emitter, Word
-
-RADICES = (8, 9, 6, 5, 4, 3, 2)
 
 
 class Stage(NamedTuple):
@@ -27,21 +25,6 @@ class Stage(NamedTuple):
     radix: Any
     span: Any
     twiddles: Any
-
-
-@functools.lru_cache(256)
-def radices(length: int) -> tuple[int, ...] | None:
-    """The fewest whose product is `length`, or None if it has a prime factor above 5."""
-    if length == 1:
-        return ()
-    rests = {radix: radices(length // radix) for radix in RADICES if length % radix == 0}
-    ways = [(radix, *rest) for radix, rest in rests.items() if rest is not None]
-    return min(ways, key=len, default=None)
-
-
-def fast_length(least: int) -> int:
-    """The first length from `least` on that has no prime factor above 5."""
-    return next(n for n in range(least, 2 * least + 1) if radices(n) is not None)
 
 
 def as_factors(numbers: np.ndarray, dtype: np.dtype) -> np.ndarray:

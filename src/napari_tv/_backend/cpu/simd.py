@@ -285,5 +285,13 @@ def counting(
     b.position_at_end(body)
     yield index
     index.add_incoming(b.add(index, step), b.block)
-    b.branch(test)
+    b.branch(test).set_metadata("llvm.loop", _as_written(b.module))
     b.position_at_end(after)
+
+
+def _as_written(module: ir.Module) -> Any:
+    """Make a loop's note that it is not to be unrolled, which would only take time to compile."""
+    keep = module.add_metadata(["llvm.loop.unroll.disable"])
+    note = module.add_metadata([f"loop {len(module.metadata)}", keep])
+    note.operands = (note, keep)  # LLVM asks that it begin with itself
+    return note

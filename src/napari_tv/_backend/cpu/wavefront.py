@@ -24,48 +24,45 @@ Every pixel sees the same inputs as in the plain order, so the result is the sam
 
 from __future__ import annotations
 
-import functools
 from typing import Any, NamedTuple
 
-import numba
-from numba.extending import register_jitable
+import numpy as np
 
-from .disk_cache import cached
-from .machine import FLUSH, call, swap_flushing
+from .compiler import compile_task
+from .emitter import Emitter, Word
+
+_ANY_TYPE = np.dtype(np.float32)  # it only counts
 
 
 class Sweep(NamedTuple):
     """The first words of a job. A `Step` for each kernel follows."""
 
-    rows: int
-    kernels: int
-    stages: int
-    seams: int
-    batches: int
-    block: int
+    rows: Any
+    kernels: Any
+    stages: Any
+    seams: Any
+    batches: Any
+    block: Any
     """The rows by which the front advances."""
-    depth: int
+    depth: Any
     """The stages that follow one front."""
-    planes: int
-    slab: int
+    planes: Any
+    slab: Any
     """The planes in one slab."""
-    sums: int
+    sums: Any
 
 
 class Step(NamedTuple):
-    function: int
-    layout: int
-    scalars: int
-    scalar_stride: int
-    lag: int
+    function: Any
+    layout: Any
+    scalars: Any
+    scalar_stride: Any
+    lag: Any
     """How many rows it runs behind the last kernel of the iteration before."""
-    trail: int
+    trail: Any
     """How many rows it would run behind if the sweep went the other way."""
-    rise: int
+    rise: Any
     """How many planes it runs behind the last kernel of the iteration before."""
-
-
-_HEAD, _STEP = len(Sweep._fields), len(Step._fields)
 
 
 def phases(sweep: Sweep) -> list[int]:
@@ -73,68 +70,72 @@ def phases(sweep: Sweep) -> list[int]:
     return [sweep.seams + 1, sweep.seams] * sweep.batches if sweep.seams else [1]
 
 
-@register_jitable  # type: ignore[untyped-decorator]
-def _stage(job: Any, kernels: int, number: int) -> Step:
-    """Its kernel's step, with this iteration's scalars, and its distances from the start."""
-    iteration, kernel = divmod(number, kernels)
-    at, last = _HEAD + _STEP * kernel, _HEAD + _STEP * (kernels - 1)
-    scalars = job[at + 2] + iteration * job[at + 3]
-    lag, trail = job[at + 4] + iteration * job[last + 4], job[at + 5] + iteration * job[last + 5]
-    rise = job[at + 6] + iteration * job[last + 6]
-    return Step(job[at], job[at + 1], scalars, job[at + 3], lag, trail, rise)
+def task_address() -> int:
+    """Return the C function that runs one band or seam of one batch."""
+    return int(compile_task(_write_task, _ANY_TYPE).address)
 
 
-@register_jitable  # type: ignore[untyped-decorator]
-def _border(sweep: Sweep, seam: int) -> int:
-    return sweep.rows * (2 * seam + 1) // (2 * sweep.seams)
+def _write_task(code: Emitter, address: Word, number: Word) -> None:
+    sweep = code.record(Sweep, address)
+    batch = number // (sweep.seams * 2 + 1)
+    begin, end = (sweep.stages * k // sweep.batches for k in (batch, batch + 1))
+    steps = address + 8 * len(sweep)
+    piece = _Piece(code, sweep, steps, number - batch * (sweep.seams * 2 + 1), begin)
+    fronts = (end - begin + sweep.depth - 1) // sweep.depth  # of even depth
+    with code.count(0, fronts) as k:
+        piece.write_wavefront(*(begin + (end - begin) * j // fronts for j in (k, k + 1)))
 
 
-@register_jitable  # type: ignore[untyped-decorator]
-def _rows(sweep: Sweep, piece: int, first: Step, stage: Step) -> tuple[int, int]:
-    """The rows of a band or, after the bands, of a seam, in a batch that begins with `first`."""
-    before, after = stage.lag - first.lag, stage.trail - first.trail
-    if piece > sweep.seams:
-        border = _border(sweep, piece - sweep.seams - 1)
-        return border - before, border + after
-    start = _border(sweep, piece - 1) + after if piece else 0
-    return start, _border(sweep, piece) - before if piece < sweep.seams else sweep.rows
+class _Piece(NamedTuple):
+    """A band or, after the bands, a seam, in a batch that begins with the stage `first`."""
 
+    code: Emitter
+    sweep: Sweep
+    steps: Word
+    number: Word
+    first: Word
 
-@register_jitable  # type: ignore[untyped-decorator]
-def _wavefront(job: Any, sweep: Sweep, piece: int, first: Step, leader: int, end: int) -> None:
-    """The stages from `leader` to `end`, on one band or seam."""
-    head, tail = _stage(job, sweep.kernels, leader), _stage(job, sweep.kernels, end - 1)
-    begins = _rows(sweep, piece, first, head)[0] + head.lag
-    ends = _rows(sweep, piece, first, tail)[1] + tail.lag
-    for slab in range(head.rise, sweep.planes + tail.rise, sweep.slab):
-        for front in range(begins, ends, sweep.block):
-            for each in range(leader, end):
-                stage = _stage(job, sweep.kernels, each)
-                start, stop = _rows(sweep, piece, first, stage)
-                start, stop = (
-                    max(start, front - stage.lag),
-                    min(stop, front - stage.lag + sweep.block),
-                )
-                top, bottom = max(slab - stage.rise, 0), slab - stage.rise + sweep.slab
-                if start < stop:
-                    where = start, stop, top, bottom
-                    call(stage.function, (stage.layout, stage.scalars, sweep.sums, *where))
+    def write_wavefront(self, leader: Word, end: Word) -> None:
+        """Run the stages from `leader` to `end`."""
+        code, sweep, first = self.code, self.sweep, self._stage(self.first)
+        head, tail = self._stage(leader), self._stage(end - 1)
+        begins, ends = self._rows(first, head)[0] + head.lag, self._rows(first, tail)[1] + tail.lag
+        with (
+            code.count(head.rise, sweep.planes + tail.rise, sweep.slab) as slab,
+            code.count(begins, ends, sweep.block) as front,
+            code.count(leader, end) as each,
+        ):
+            stage = self._stage(each)
+            start, stop = self._rows(first, stage)
+            start = start.at_least(front - stage.lag)
+            stop = stop.at_most(front - stage.lag + sweep.block)
+            top, bottom = (slab - stage.rise).at_least(0), slab - stage.rise + sweep.slab
+            with code.when(stop.exceeds(start)):
+                where = start, stop, top, bottom
+                code.call_at(stage.function, stage.layout, stage.scalars, sweep.sums, *where)
 
+    def _stage(self, number: Word) -> Step:
+        """Its kernel's step, with this iteration's scalars, and its distances from the start."""
+        iteration, kernels = number // self.sweep.kernels, self.sweep.kernels
+        own, last = (
+            self.code.record(Step, self.steps + kernel * (8 * len(Step._fields)))
+            for kernel in (number - iteration * kernels, kernels - 1)
+        )
+        return own._replace(
+            scalars=own.scalars + iteration * own.scalar_stride,
+            lag=own.lag + iteration * last.lag,
+            trail=own.trail + iteration * last.trail,
+            rise=own.rise + iteration * last.rise,
+        )
 
-def _task(job: Any, number: int) -> None:
-    sweep = Sweep(job[0], job[1], job[2], job[3], job[4], job[5], job[6], job[7], job[8], job[9])
-    batch, piece = divmod(number, 2 * sweep.seams + 1)
-    begin, end = sweep.stages * batch // sweep.batches, sweep.stages * (batch + 1) // sweep.batches
-    first, flushing = _stage(job, sweep.kernels, begin), swap_flushing(FLUSH)
-    fronts = -((begin - end) // sweep.depth)  # of even depth
-    for k in range(fronts):
-        leader, last = (end - begin) * k // fronts, (end - begin) * (k + 1) // fronts
-        _wavefront(job, sweep, piece, first, begin + leader, begin + last)
-    swap_flushing(flushing)
+    def _rows(self, first: Step, stage: Step) -> tuple[Word, Word]:
+        sweep, number = self.sweep, self.number
+        before, after = stage.lag - first.lag, stage.trail - first.trail
+        start = (self._border(number - 1) + after).unless(number.equals(0), 0)
+        stop = (self._border(number) - before).unless(number.equals(sweep.seams), sweep.rows)
+        is_seam, middle = number.exceeds(sweep.seams), self._border(number - sweep.seams - 1)
+        return start.unless(is_seam, middle - before), stop.unless(is_seam, middle + after)
 
-
-@functools.cache
-def compiled_task() -> Any:
-    """One band or seam of one batch, as a C function."""
-    signature = numba.void(numba.types.CPointer(numba.int64), numba.int64)
-    return cached(functools.partial(numba.cfunc, signature, error_model="numpy"), _task)
+    def _border(self, seam: Word) -> Word:
+        border: Word = self.sweep.rows * (seam * 2 + 1) // (self.sweep.seams * 2).at_least(1)
+        return border

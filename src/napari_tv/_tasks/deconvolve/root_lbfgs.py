@@ -230,7 +230,8 @@ def root_lbfgs(problem: BlurredProblem, v: Array, light: float) -> Steps[RootSta
 
     The floor must be zero.
     """
-    backend, blur, grid, samples = problem.backend, problem.blur, problem.grid, v.shape[0]
+    backend, blur, samples = problem.backend, problem.blur, v.shape[0]
+    grid = problem.grid.general  # as coarser grids have other spacings
     softness = problem.variance / light  # 1 under Poisson noise
     metric, stiffness = problem.seen, _STIFFNESS * problem.regulariser.weight * softness
     backend.run([diagonal_metric(grid, metric, problem.seen, max(stiffness, 1e-3))])
@@ -252,7 +253,7 @@ def root_lbfgs(problem: BlurredProblem, v: Array, light: float) -> Steps[RootSta
         backend.run([move, regulariser_slope(grid, g, v, problem.regulariser)])
         blur(u, blurred)
         (fit,) = backend.total(
-            misfit_and_slope(blur.view, blurred, problem.f, problem.data, _GLOW * light)
+            misfit_and_slope(blur.view.plain, blurred, problem.f, problem.data, _GLOW * light)
         )
         u, g = g, blur.adjoint(blurred, u)
         rest = u, metric, problem.regulariser, linked(), margins

@@ -20,7 +20,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._backend.base import Backend
-from ..._backend.cpu.lane_fft import fast_length
+from ..._backend.fast_lengths import fast_length
 from ..._backend.tracing import Array, Field, Grid, Kernel, Lookup, Pixel, Table
 from ..._backend.values import Value, add_up, maximum, sqrt, stack, where
 from ..._energies.operators import Formula, Image, backward, component, forward
