@@ -44,5 +44,7 @@ def wave_gains(psf: np.ndarray, grid: Grid, weight: float) -> np.ndarray:
 def _binned(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Count the values in bins of their logarithm, and return each bin's geometric mean too."""
     logs = np.log(np.maximum(values.ravel(), 1e-8))
-    counts, sums = (np.histogram(logs, _BINS, weights=each)[0] for each in (None, logs))
+    low, span = logs.min(), np.ptp(logs) or 1
+    bins = np.minimum(((logs - low) * (_BINS / span)).astype(np.intp), _BINS - 1)
+    counts, sums = (np.bincount(bins, each) for each in (None, logs))
     return counts, np.exp(sums / np.maximum(counts, 1))

@@ -60,7 +60,9 @@ def _are_two_depths(upper: Cut, lower: Cut) -> bool:
 def _details(column: np.ndarray) -> np.ndarray:
     """Rate each plane by its power in a band that optics pass. Clipping counts against it."""
     known = np.where(np.isfinite(column), column, np.nanmedian(column))
-    calm = ndimage.median_filter(known, (1, 1, 3))
+    beside = np.pad(known, [(0, 0), (0, 0), (1, 1)], "edge")
+    left, right = beside[..., :-2], beside[..., 2:]
+    calm = known.clip(np.minimum(left, right), np.maximum(left, right))  # the median of three
     band = ndimage.gaussian_filter(calm, (0, 1, 1)) - ndimage.gaussian_filter(calm, (0, 3, 3))
     clipped = np.mean(known == known.max()) + np.mean(known == known.min())
     return np.asarray(np.square(band, dtype=float).mean(axis=(1, 2)) / (1 + 1e4 * clipped))

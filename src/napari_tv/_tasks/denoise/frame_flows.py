@@ -100,9 +100,12 @@ class FrameFlows:
 
 
 def _rough_noise(image: np.ndarray) -> float:
-    """Measure it by second differences in the plane. The frames have noise of one size."""
-    bends, gain = image.astype(float), 1.0
+    """Measure it by second differences, in the brighter parts, where the texture lies."""
+    bends = light = image.astype(float)
+    gain = _MEAN_SIZE
     for axis in range(image.ndim)[-2:]:
         if image.shape[axis] > 2:
             bends, gain = np.diff(bends, 2, axis), gain * math.sqrt(6)
-    return float(np.abs(bends).mean() / (_MEAN_SIZE * gain))
+            lines = light.swapaxes(axis, 0)
+            light = (lines[:-2] + lines[1:-1] + lines[2:]).swapaxes(axis, 0)
+    return float(np.abs(bends[light >= min(light.mean(), light.max())]).mean() / gain)

@@ -15,6 +15,9 @@ from scipy.special import kl_div
 _REACH = 3.2, 2.4  # widths to each side of a patch's centre: in the plane, and along Z
 _LEAST_VARIANCE = 1.0  # photons. Below that the likelihood is far from normal
 _DAMPING = 1e-3
+_REAL = np.float32  # of all that has a value at each pixel, which halves the time
+_ROUNDING = 3e-6  # of sums in that type: so much on a normal matrix's diagonal keeps it positive
+_FAR = 50  # squared widths. Further out a Gaussian's square would be subnormal, which is slow
 _LONGEST = 0.7  # widths, of one step; and in the logarithm of a width, half of that
 
 
@@ -39,7 +42,7 @@ class Patches:
         offsets = (
             np.indices((2 * reaches + 1).astype(int)).reshape(len(widths), -1) - reaches[:, None]
         )
-        offsets = offsets[:, np.square(offsets / (reaches[:, None] + 0.5)).sum(axis=0) < 1.2]
+        offsets = offsets.compress(np.square(offsets / (reaches[:, None] + 0.5)).sum(0) < 1.2, 1)
         at = pixels.T[:, :, None] + offsets.astype(int)[:, None]
         places = np.ravel_multi_index(tuple(at), image.shape, mode="clip")
         counts = image.ravel()[places]
@@ -82,53 +85,109 @@ def fitted(
 ) -> Fit:
     """Fit spots from first `centres`, of shape `(patches, spots, axes)`.
 
-    With `free_widths`, one width for the plane and one along Z are fitted too.
+    Each patch takes steps until its spots move by less than `settled`. With `free_widths`, one
+    width for the plane and one along Z are fitted too.
     """
     count, spots, ndim = centres.shape
-    groups = np.array([[1, 0, 0], [0, 1, 1]] if ndim > 2 else [[1] * ndim], float)[
+    groups = np.array([[1, 0, 0], [0, 1, 1]] if ndim > 2 else [[1] * ndim], _REAL)[
         : 2 * free_widths
     ]
-    plane = np.vstack([np.ones(patches.offsets.shape[1]), patches.offsets / widths[:, None]])
-    counts, known, centres = patches.counts - patches.others, patches.known, centres.astype(float)
-    own_widths, linear = np.tile(widths, (count, 1)), np.zeros((count, spots + len(plane)))
-    level = np.sum(patches.counts, axis=1, keepdims=True) / np.maximum(known.sum(1), 1)[:, None]
-    variance, moved = level, np.inf
-    for step in range(steps + 2):
-        away = (patches.offsets - centres[..., None]) / own_widths[:, None, :, None]
-        shapes = np.exp(-0.5 * np.square(away).sum(axis=2))
-        columns = np.concatenate([shapes, np.broadcast_to(plane, (count, *plane.shape))], axis=1)
-        weights = known / np.maximum(variance, _LEAST_VARIANCE)
-        linear = _solved(columns, weights, counts - level, 0.0)
-        light = np.einsum("nk,nkp->np", linear[:, :spots], shapes)
-        model = light + level + linear[:, spots:] @ plane
-        variance = np.maximum(model + patches.others, 0.3 * level)
-        if step > steps or moved < settled:
-            break
-        if not step:  # the first round only finds the variances
-            continue
-        pulls = away * (linear[:, :spots, None] * shapes)[:, :, None]
-        swelling = groups @ (pulls * away).sum(axis=1)
-        slopes = np.concatenate([pulls.reshape(count, spots * ndim, -1), swelling, columns], axis=1)
-        change = _solved(slopes, weights, counts - model, _DAMPING)
-        shifts = change[:, : spots * ndim].clip(-_LONGEST, _LONGEST).reshape(centres.shape)
-        centres += shifts * own_widths[:, None]
+    level = (
+        np.sum(patches.counts, axis=1, keepdims=True) / np.maximum(patches.known.sum(1), 1)[:, None]
+    )
+    others = np.broadcast_to(patches.others + level, patches.counts.shape)
+    data = _Data(
+        *(np.asarray(a, _REAL) for a in (patches.counts - others, others, level, patches.known))
+    )
+    offsets, centres = patches.offsets.astype(_REAL), centres.astype(float)
+    plane = np.vstack([np.ones(offsets.shape[1]), offsets / widths[:, None]], dtype=_REAL)
+    own_widths, rows = np.tile(widths, (count, 1)), np.arange(count)
+    variance = _Model(data, offsets, plane, centres, own_widths, data.level).variance
+    for _ in range(steps):
+        some = data if len(rows) == count else _Data(*(each[rows] for each in data))
+        model = _Model(some, offsets, plane, centres[rows], own_widths[rows], variance[rows])
+        change, variance[rows] = model.step(groups), model.variance
+        shifts = change[:, : spots * ndim].clip(-_LONGEST, _LONGEST).reshape(-1, spots, ndim)
+        centres[rows] += shifts * own_widths[rows, None]
         swell = change[:, spots * ndim :][:, : len(groups)].clip(-_LONGEST / 2, _LONGEST / 2)
-        own_widths = np.clip(own_widths * np.exp(swell @ groups), 0.3, 3 * widths)
-        moved = float(np.quantile(np.abs(shifts * widths).max(axis=(1, 2)), 0.9))
+        own_widths[rows] = np.clip(own_widths[rows] * np.exp(swell @ groups), 0.3, 3 * widths)
+        moves = np.maximum(np.abs(shifts * widths).max(axis=(1, 2)), np.abs(swell).sum(axis=1))
+        if not (rows := rows[moves >= settled]).size:
+            break
+    model = _Model(data, offsets, plane, centres, own_widths, variance)
     # A third of the spot's own variance makes this the root of the likelihood ratio, very nearly.
-    null = known / np.maximum(variance - 2 / 3 * light.clip(0), _LEAST_VARIANCE)
-    errors = np.sqrt(np.diagonal(np.linalg.inv(_normal(columns, null, 0.0)), 0, 1, 2)[:, :spots])
-    variance = np.maximum(variance, _LEAST_VARIANCE)
-    misfit = np.sum(np.square(counts - model) * known / variance, axis=1)
-    deviance = 2 * np.sum(known * kl_div((variance + counts - model).clip(0), variance), axis=1)
-    heights, background = linear[:, :spots], level[:, 0] + linear[:, spots]
-    return Fit(centres, heights, heights / errors, own_widths, background, misfit, deviance, light)
+    null = data.known / np.maximum(model.variance - 2 / 3 * model.light.clip(0), _LEAST_VARIANCE)
+    errors = np.sqrt(
+        np.diagonal(np.linalg.inv(_normal(model.columns, null, 0.0)), 0, 1, 2)[:, :spots]
+    )
+    variance = np.maximum(model.variance, _LEAST_VARIANCE, dtype=float)
+    misfit = np.sum(np.square(model.residual) * data.known / variance, axis=1)
+    deviance = 2 * np.sum(
+        data.known * kl_div((variance + model.residual).clip(0), variance), axis=1
+    )
+    heights, background = model.linear[:, :spots], level[:, 0] + model.linear[:, spots]
+    return Fit(
+        centres, heights, heights / errors, own_widths, background, misfit, deviance, model.light
+    )
+
+
+class _Data(NamedTuple):
+    """Some patches, in the type of the fit."""
+
+    excess: np.ndarray
+    """The counts beyond the `rest`."""
+    rest: np.ndarray
+    """The patch's `level`, and the light of its neighbours."""
+    level: np.ndarray
+    known: np.ndarray
+
+
+class _Model:
+    """The heights and the sloping background that best fit spots of given places and widths."""
+
+    def __init__(
+        self,
+        data: _Data,
+        offsets: np.ndarray,
+        plane: np.ndarray,
+        centres: np.ndarray,
+        widths: np.ndarray,
+        variance: np.ndarray,
+    ) -> None:
+        count, spots, _ = centres.shape
+        self._away = offsets - centres[..., None].astype(_REAL)
+        self._away *= (1 / widths).astype(_REAL)[:, None, :, None]
+        exponents = np.einsum("nkap,nkap->nkp", self._away, self._away)
+        self._shapes = np.exp(-0.5 * np.minimum(exponents, _FAR))
+        self.columns = np.concatenate(
+            [self._shapes, np.broadcast_to(plane, (count, *plane.shape))], axis=1
+        )
+        self._weights = data.known / np.maximum(variance, _LEAST_VARIANCE)
+        self.linear = _solved(self.columns, self._weights, data.excess, 0.0)
+        linear = self.linear.astype(_REAL)
+        self.light = np.einsum("nk,nkp->np", linear[:, :spots], self._shapes)
+        model = self.light + linear[:, spots:] @ plane
+        self.residual, self.variance = (
+            data.excess - model,
+            np.maximum(model + data.rest, 0.3 * data.level),
+        )
+
+    def step(self, groups: np.ndarray) -> np.ndarray:
+        """Return the changes of the centres, in widths, and of the logarithms of grouped widths."""
+        count, spots, ndim, _ = self._away.shape
+        pulls = self._away * (self.linear[:, :spots, None].astype(_REAL) * self._shapes)[:, :, None]
+        slopes = [pulls.reshape(count, spots * ndim, -1), self.columns]
+        if len(groups):
+            slopes.insert(1, groups @ np.einsum("nkap,nkap->nap", pulls, self._away))
+        return _solved(np.concatenate(slopes, axis=1), self._weights, self.residual, _DAMPING)
 
 
 def _normal(columns: np.ndarray, weights: np.ndarray, damping: float) -> np.ndarray:
-    matrix = (columns * weights[:, None]) @ columns.transpose(0, 2, 1)
+    matrix = ((columns * weights[:, None]) @ columns.transpose(0, 2, 1)).astype(float)
     diagonal = np.einsum("nii->ni", matrix)
-    diagonal += (damping + 1e-9) * diagonal + 1e-12 * diagonal.max(axis=1, keepdims=True) + 1e-300
+    diagonal += (
+        (damping + _ROUNDING) * diagonal + 1e-12 * diagonal.max(axis=1, keepdims=True) + 1e-300
+    )
     return np.asarray(matrix)
 
 

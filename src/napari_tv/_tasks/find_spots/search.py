@@ -18,7 +18,7 @@ from .spot_settings import SpotSettings
 
 _LENIENT = 0.75  # of the threshold, for a candidate: the fit is the more sensitive
 _STEPS = 12
-_AT_ONCE = 400_000  # pixels of patches
+_AT_ONCE = 150_000  # pixels of patches
 _STRAYED = 2.0  # widths. A fit that ends further from its candidate has found something else
 # Two spots must fit better than a wider one, by so much of the threshold's square and of its excess
 _PAIR = 0.42, 0.3

@@ -5,6 +5,7 @@ Both are measured on a coarse grid. The image is then evened out, so that consta
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable
 
 import numpy as np
@@ -113,12 +114,18 @@ def background_of(raster: Raster, radius: float, dark: bool) -> np.ndarray:
     return np.asarray(sign * background)
 
 
+@functools.lru_cache(64)
+def _polynomials(size: int, degree: int) -> np.ndarray:
+    """Return orthonormal columns that span those of up to that degree."""
+    powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, size), degree)
+    return np.asarray(np.linalg.qr(powers)[0])
+
+
 def trend(values: np.ndarray, degrees: Iterable[int]) -> np.ndarray:
     """The nearest polynomial that has at most such a degree along each axis."""
-    for axis, (size, degree) in enumerate(zip(values.shape, degrees, strict=True)):
-        powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, size), min(degree, size - 1))
-        basis = np.linalg.qr(powers)[0]
-        values = np.moveaxis(np.moveaxis(values, axis, -1) @ basis @ basis.T, -1, axis)
+    bases = [_polynomials(n, min(k, n - 1)) for n, k in zip(values.shape, degrees, strict=True)]
+    for matrix in [*bases, *(basis.T for basis in bases)]:  # to their coefficients, and back
+        values = np.tensordot(values, matrix, (0, 0))
     return values
 
 
