@@ -1,5 +1,7 @@
 """The ROF model against scikit-image and PyProximal, through each one's public call.
 
+All sizes are prime, so that none suits the vectors or the caches.
+
 python benchmarks/rof.py [accuracy] [volume] [scaling]
 """
 
@@ -69,7 +71,7 @@ def iterations_needed(solve, f, minimum, guess):
 
 
 def accuracy():
-    f = noisy_camera((512, 512))
+    f = noisy_camera((503, 509))
     minimum = energy(tv.denoise(f.astype(float), WEIGHT, tol=1e-8).image, f)
     runs = {}
     for name, solve, guess in [
@@ -88,7 +90,7 @@ def accuracy():
         new = race({name: run for name, (_, run) in runs.items()}, 1) | race(quick, 10)
         times = {name: min(times[name], new[name]) for name in runs}
     print_table(
-        f"512², to an energy error of {ERROR:g} (the minimum is {minimum:.4f})",
+        f"503×509, to an energy error of {ERROR:g} (the minimum is {minimum:.4f})",
         ["solver", "iterations", "error", "ms", "times faster than scikit-image"],
         [
             (
@@ -112,7 +114,7 @@ def extra_memory(function, f):
 
 
 def volume(iterations=30):
-    f = noisy_camera((64, 256, 256))
+    f = noisy_camera((61, 251, 257))
     runs = {
         "scikit-image": lambda: scikit_image(f, iterations),
         "napari-tv": lambda: ours(f, iterations),
@@ -120,7 +122,7 @@ def volume(iterations=30):
     }
     times = race(runs, 3)
     print_table(
-        f"64×256×256, {iterations} iterations",
+        f"61×251×257, {iterations} iterations",
         ["solver", "ns a voxel and iteration", "times faster", "extra memory over the input's"],
         [
             (
@@ -135,7 +137,7 @@ def volume(iterations=30):
 
 
 def scaling(iterations=100):
-    images = {size: noisy_camera((size, size)) for size in (512, 2048, 4096)}
+    images = {size: noisy_camera((size, size)) for size in (509, 2039, 4093)}
     runs = {
         (size, workers): functools.partial(ours, f, iterations, workers)
         for size, f in images.items()
@@ -143,12 +145,12 @@ def scaling(iterations=100):
     }
     cost = {key: t / iterations / key[0] ** 2 * 1e9 for key, t in race(runs, 7).items()}
     print_table(
-        f"ns a pixel and iteration, over {iterations} iterations (and as a multiple of 512²)",
+        f"ns a pixel and iteration, over {iterations} iterations (and as a multiple of 509²)",
         ["size", "one thread", "two threads", "gain"],
         [
             (
                 f"{size}²",
-                *(f"{cost[size, n]:.2f} ({cost[size, n] / cost[512, n]:.2f})" for n in (1, 2)),
+                *(f"{cost[size, n]:.2f} ({cost[size, n] / cost[509, n]:.2f})" for n in (1, 2)),
                 f"{cost[size, 1] / cost[size, 2]:.2f}",
             )
             for size in images

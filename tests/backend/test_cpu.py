@@ -85,7 +85,7 @@ def test_slabs_of_planes_give_what_the_plain_order_gives(shape, steps, workers, 
     np.testing.assert_array_equal(arrays, expected)
 
 
-@pytest.mark.parametrize("shape", [(40_000,), (301, 203), (7, 130, 45)])
+@pytest.mark.parametrize("shape", [(40_000,), (301, 203), (7, 130, 45), (6, 13, 900)])
 @pytest.mark.parametrize("noise", ["gaussian", "poisson"])
 def test_the_result_does_not_depend_on_workers(shape, noise):
     f = noisy(shape, noise)

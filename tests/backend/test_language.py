@@ -101,6 +101,24 @@ def test_a_table_of_another_shape_is_read_anywhere_and_clamped(backend):
     np.testing.assert_array_equal(backend.download(out), expected)
 
 
+@Kernel
+def look_up(x, out, places, table):
+    out[x] = table[list(floor(places[x]))]
+
+
+@pytest.mark.parametrize("width", [3, 8, 16, 17, 70])
+@pytest.mark.parametrize("stretch", [-1, 0, 0.5, 1, 1.05, 2])
+def test_places_that_lie_close_together_read_the_same_as_any(cpu, width, stretch):
+    """Most vectors then take one load. Those in which the row changes do not."""
+    grid, table = Grid((9, 67), (1.0, 1.0)), np.random.default_rng(0).random((7, width), np.float32)
+    y, x = np.indices(grid.shape)
+    places = np.float32([y - 1 + 0.02 * x, stretch * x + 9 * (y - 2)])
+    out, given = cpu.zeros((), grid, np.float32), cpu.upload(table, Grid(table.shape, ()), "f4")
+    cpu.run([look_up(grid, out, cpu.upload(places, grid, np.float32), Table(given))])
+    rows, columns = np.floor(places).astype(int)
+    np.testing.assert_array_equal(out, table[rows.clip(0, 6), columns.clip(0, width - 1)])
+
+
 def test_a_schedule_and_reading_back_what_was_written(backend):
     u = backend.zeros((), GRID, float)
     backend.run([accumulate(GRID, u, Schedule(np.array([1.0, 0.0, 1.0, 1.0])))], 4)

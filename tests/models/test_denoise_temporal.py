@@ -39,6 +39,17 @@ def test_a_moving_scene_gains_by_way_of_the_flow():
     assert gain(3 * drifting(10)) > 2
 
 
+def test_brief_flows_average_as_well_as_those_of_a_recorded_call():
+    clean = 3 * drifting(6)
+    given = {"axes": "TYX", "temporal": 3, "temporal_slack": 1.2}
+    full, brief = (
+        rms(tv.denoise(recorded(clean), **given, temporal_light=light).image, clean)
+        for light in (None, False)
+    )
+    assert brief != full
+    assert brief < 1.02 * full
+
+
 @pytest.mark.parametrize("photons", [1, 10])
 def test_frames_with_nothing_in_common_lose_nothing(photons):
     assert gain(photons * np.array([np.rot90(SCENE, k) for k in range(6)])) > -0.1

@@ -13,6 +13,7 @@ from napari_tv._energies.models.hessian import Hessian
 from napari_tv._methods.restoring import denoising_solvers
 from napari_tv._methods.restoring.open_energy import OpenEnergy
 from napari_tv._runner.job import bytes_needed
+from napari_tv._solvers import preconditioned
 from napari_tv._solvers.warm_starts import WarmStarts
 from napari_tv._stacks.stack import Stack
 from napari_tv._tasks.denoise.request import DenoiseRequest
@@ -64,6 +65,17 @@ def test_it_needs_a_fraction_of_the_local_steps_and_keeps_the_light(volume, weig
     assert auto.report.energy == pytest.approx(local.report.energy, rel=1e-3)
     assert auto.image.mean(dtype=float) == pytest.approx(volume.mean(), rel=1e-5)
     assert np.sqrt(np.mean((auto.image - local.image) ** 2)) < 0.002 * np.ptp(volume)
+
+
+@pytest.mark.parametrize("shape", [(17, 79, 89), (23, 47, 71)])
+def test_mirroring_to_fast_sizes_costs_no_iterations(always, monkeypatch, volume, shape):
+    """These sizes lie one below a fast one, and a margin of one would triple the iterations."""
+    f = volume[*map(slice, shape)]
+    mirrored = tv.denoise(f, 100, model="hessian").report
+    monkeypatch.setattr(preconditioned, "_MIRRORED", 0)
+    exact = tv.denoise(f, 100, model="hessian").report
+    assert mirrored.iterations <= exact.iterations + 1
+    assert mirrored.energy == pytest.approx(exact.energy, rel=1e-3)
 
 
 def test_a_small_weight_keeps_the_local_steps(volume):

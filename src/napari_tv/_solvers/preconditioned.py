@@ -97,7 +97,8 @@ def preconditioned_pdhg(state: State, outlook: Outlook, tol: float) -> Steps[Sta
 
     At `α = 1` that is ADMM. A relaxed `p` may leave its ball, so each iteration that is measured
     has `α = 1`, and the gap is a proof as ever. The penalty `ρ` starts high, which settles the long
-    waves, and falls. Then it is adapted to the gap's two parts, by changes that die out.
+    waves, and falls. Then it is adapted to the gap's two parts, by changes that die out. At
+    awkward sizes the first steps are not quite exact, which makes them quicker: see `CosineStep`.
 
     Chambolle and Pock (2016), "On the ergodic convergence rates of a first-order primal-dual
     algorithm", Mathematical Programming 159, 253–287.

@@ -59,7 +59,7 @@ class Plan:
         self._held: dict[int, tuple[array.array[int], array.array[float], int]] = {}
         for call, (function, *distances) in zip(calls, _spacing(programs).steps, strict=True):
             if call.serial not in self._held:
-                self._held[call.serial] = _layout(call, shape), *_scalars(call, iterations)
+                self._held[call.serial] = _layout(call), *_scalars(call, iterations)
             layout, scalars, stride = self._held[call.serial]
             words += function, layout.buffer_info()[0], scalars.buffer_info()[0], stride, *distances
         self.job = np.array(words, np.int64)
@@ -136,9 +136,9 @@ def _fitting(
     return max(near, min(max(far, least), most)), _ALL_PLANES
 
 
-def _layout(call: Call, shape: tuple[int, ...]) -> array.array[int]:
+def _layout(call: Call) -> array.array[int]:
     """Python's own arrays are made, and tell their address, much sooner than NumPy's."""
-    words = list(shape)
+    words = list(shape := call.shape)
     for each in call.arrays:
         if (strides := each.strides)[-1] != each.itemsize and shape[-1] > 1:
             raise KernelError(f"{call.program.name}: the rows of an array must be contiguous")
