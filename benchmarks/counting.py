@@ -170,6 +170,23 @@ def speed(data):
     with dask.config.set({"napari_tv.tile": 700**2}):
         tiled = tv.segment(da.from_array(image), objects=True)
     print(f"In {tiled.report.tiles} tiles against whole: F1 {f1(tiled.labels, ours(image)):.3f}")
+    spot_speed()
+
+
+def spot_speed(shape=(1501, 1403)):
+    """The peer is told the spots' width and a threshold, and finds only whole pixels."""
+    points = scattered_points(shape)
+    light = np.zeros(shape)
+    light[*np.round(points).astype(int).T] = 600
+    image = photographed(40 + ndimage.gaussian_filter(light, 1.3))
+    ways = {
+        "find_spots": functools.partial(tv.find_spots, image),
+        "blob_log": functools.partial(feature.blob_log, image / image.max(), 1.3, 1.3, 1, 0.05),
+    }
+    counts = len(ways["find_spots"]().points), len(ways["blob_log"]())
+    times = race(ways, 4)
+    rows = [(k, n, f"{times[k]:.2f}") for k, n in zip(ways, counts, strict=True)]
+    print_table(f"{len(points)} spots on {shape[0]}×{shape[1]} pixels", ["", "found", "s"], rows)
 
 
 def counted_slide(image, side):

@@ -42,6 +42,7 @@ def test_any_schedule_gives_what_the_plain_order_gives(shape, reaches, workers, 
         expected[k] = 0.5 * expected[k] + 0.25 * (before - after)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cpu_backend, "_NEW_THREAD_PIXELS", 1)
+        patch.setattr(plan, "_sweep", plan._sweep.__wrapped__)  # or it would recall a schedule
         patch.setattr(plan, "_THREAD_PIXELS", 1)
         patch.setattr(plan, "_SEAMS_WIDE", 2)
         patch.setattr(plan, "_DEPTHS", (1 + block % 5,) * 2)
@@ -76,6 +77,7 @@ def test_slabs_of_planes_give_what_the_plain_order_gives(shape, steps, workers, 
         expected[k] = 0.5 * expected[k] + 0.25 * (moved - expected[k - 1])
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cpu_backend, "_NEW_THREAD_PIXELS", 1)
+        patch.setattr(plan, "_sweep", plan._sweep.__wrapped__)  # or it would recall a schedule
         patch.setattr(plan, "_THREAD_PIXELS", 1)
         patch.setattr(plan, "_BLOCK_PIXELS", 50)
         patch.setattr(plan, "_fitting", lambda *_: (3, slab))

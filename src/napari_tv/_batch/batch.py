@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -97,7 +98,7 @@ class Batch:
         due = {
             k: planner.inputs[k]
             for k, target in enumerate(outputs if suits else ())
-            if self.overwrite or not (as_url(target) or target.exists())
+            if self.overwrite or not (as_url(target) or os.path.exists(target))
         }
         return SideBySide(self.chain, due, files_read_by(self.chain))
 

@@ -37,8 +37,9 @@ _WAITING_SECONDS = 0.1
 def gains_side_by_side(chain: Chain) -> bool:
     """Tell whether a chain takes nothing but its image, and leaves the use of the cores to us."""
     own_way = any(step.options.get("workers") for step in chain.steps)
-    paired = any(map(underlying_files, chain.links))
-    return usable_cores() > 1 and not own_way and not paired and gpu_room("auto") is None
+    if own_way or usable_cores() < 2 or any(map(underlying_files, chain.links)):
+        return False
+    return all(gpu_room(step.options.get("backend", "auto")) is None for step in chain.steps)
 
 
 @dataclass

@@ -149,5 +149,5 @@ def _layout(call: Call) -> array.array[int]:
 def _scalars(call: Call, iterations: int) -> tuple[array.array[float], int]:
     """Return a call's run-time numbers, and the bytes from one iteration's to the next's."""
     if not call.scheduled:
-        return array.array("d", call.scalars), 0  # type: ignore[type-var]
+        return array.array("d", call.scalars), 0  # type: ignore[arg-type]
     return array.array("d", call.scalar_table(iterations).tobytes()), 8 * len(call.scalars)

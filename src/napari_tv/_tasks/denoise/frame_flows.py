@@ -85,7 +85,8 @@ class FrameFlows:
         grid = small[0].grid
         image = Stack(small[0].values[0], "ZYX"[-len(grid.shape) :], grid.spacing)
         tracker = Tracker(choose_flow(OpenFlow(TV_L1), image, 0, self._job, Notes()), self._job)
-        return tracker.flow(*map(tracker.view, small))
+        first, second = map(tracker.view, small)
+        return tracker.flow(first, second)
 
     def _binned(self, frame: Raster) -> Raster:
         """Return the frame in grey, on the grid of half the size."""

@@ -130,7 +130,7 @@ class FrameFusion:
         self._reach = energy.temporal or 0.0
         self._frames: dict[int, _Frame] = {}
         self._flows: dict[tuple[int, int], Array] = {}
-        # Only a call that an earlier release has recorded leaves `temporal_light` out.
+        # The parameters of earlier releases have no `temporal_light`, and keep their result.
         self._finder = FrameFlows(job, brief=energy.temporal_light is not None)
         self._differences: list[Difference] = []
 
