@@ -92,6 +92,24 @@ def what_stabilising_sharpens():
     gallery("stabilised", {"one frame": movie[0]} | means)
 
 
+def what_tracking_follows():
+    movie = sample_layers.time_lapse()[0][0]
+    result = tv.track(tv.segment(movie, axes="TYX", objects=True).labels)
+    figure, axes = plt.subplots(1, 3, figsize=(6.9, 2.6), layout="constrained")
+    colours = np.random.default_rng(0).uniform(0.3, 1, (result.labels.max() + 1, 3))
+    for axis, t, title in zip(axes, (0, -1), ("first frame", "last frame"), strict=False):
+        axis.imshow(colours[result.labels[t]] * (result.labels[t] > 0)[..., None])
+        axis.set_title(title, fontsize=10)
+    axes[2].imshow(movie[-1], "gray")
+    for number in np.unique(result.tracks[:, 0]):
+        *_, y, x = result.tracks[result.tracks[:, 0] == number].T
+        axes[2].plot(x, y, color=colours[int(number)])
+    axes[2].set_title("tracks", fontsize=10)
+    for axis in axes:
+        axis.set_axis_off()
+    figure.savefig(FOLDER / "tracks.jpg", dpi=90, pil_kwargs={"quality": 90})
+
+
 def views(name, panels):
     """Each panel is a picture and its pixel's size. A gamma of one half lets faint light show."""
     shapes = [np.multiply(image.shape, pixel) for image, pixel in panels.values()]
@@ -167,4 +185,5 @@ if __name__ == "__main__":
     galleries()
     what_denoising_removes()
     what_stabilising_sharpens()
+    what_tracking_follows()
     deconvolution_tutorial()
