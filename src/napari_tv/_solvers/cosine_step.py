@@ -60,8 +60,9 @@ class CosineStep:
 
     def apply(self) -> None:
         for axis, (n, wider) in enumerate(zip(self._shape, self._grid.shape, strict=True), start=1):
-            lines = self._wider.swapaxes(0, axis)
-            lines[n:] = lines[2 * n - wider : n][::-1]
+            if wider > n:
+                before = [slice(None)] * axis
+                self._wider[*before, n:] = self._wider[*before, n - 1 : 2 * n - wider - 1 : -1]
         self._backend.cosine_filter(self._wider, self._gains)
 
     def scale_penalty(self, factor: float) -> None:

@@ -68,13 +68,8 @@ def noise_in(stack: Stack, channel: int, sigma: float, job: Job) -> Noise:
     refuse_sentinels(raster, stack.name)
     samples, specimen = len(raster.values), specimen_power(stack, channel, raster, job)
     contrast = texture_contrast(raster, Noise(), job) * math.sqrt(specimen)
-    share = noise_share(sigma, contrast, samples)
+    share = min(_PASSED * sigma / contrast, 1 / math.sqrt(samples)) ** 2 * samples
     return Noise(sigma, share, specimen, usual, static_padding(stack, channel), grain)
-
-
-def noise_share(sigma: float, contrast: float, samples: int) -> float:
-    """Return the share of a noise of that size in the power of detail of that `contrast`."""
-    return min(_PASSED * sigma / contrast, 1 / math.sqrt(samples)) ** 2 * samples
 
 
 class Tracker:

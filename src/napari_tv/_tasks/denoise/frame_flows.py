@@ -16,9 +16,8 @@ from ..._energies.filters import resized
 from ..._methods.flow.flow_choice import OpenFlow, choose_flow
 from ..._methods.flow.flow_models import TV_L1
 from ..._methods.flow.matching import Effort, match
-from ..._methods.flow.specimen_contrast import texture_contrast
-from ..._methods.flow.textures import Level, Noise, pyramid
-from ..._methods.flow.tracker import Tracker, noise_share
+from ..._methods.flow.textures import Level, pyramid
+from ..._methods.flow.tracker import Tracker, noise_in
 from ..._methods.pyramid import half_of
 from ..._runner.job import Job
 from ..._runner.notes import Notes
@@ -28,6 +27,7 @@ from ..._stacks.stack import Stack
 
 _LAST_ITERATIONS = 10
 _BRIEF = Effort(warps=(1, 2), iterations=(20, 30), free=10_000)
+_OF_NOISE = 0.8  # of the second differences in bright parts. The rest is the scene's
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # of normal noise, over its standard deviation
 
 
@@ -73,18 +73,16 @@ class FrameFlows:
     def _view(self, frame: Raster) -> _View | None:
         if (small := self._binned(frame)).flat:
             return None
-        sigma = _rough_noise(small.values[0])
-        share = noise_share(sigma, texture_contrast(small, Noise(), self._job), 1)
-        levels = pyramid(small, Noise(sigma, share), self._job)
-        return _View(levels, TV_L1.clean_weight + TV_L1.noise_weight * share)
+        noise = noise_in(_as_stack(small), 0, _rough_noise(small.values[0]), self._job)
+        weight = TV_L1.clean_weight + TV_L1.noise_weight * noise.share
+        return _View(pyramid(small, noise, self._job), weight)
 
     def _in_full(self, frames: dict[int, Raster]) -> Array | None:
         small = list(map(self._binned, frames.values()))
         if any(raster.flat for raster in small):
             return None
-        grid = small[0].grid
-        image = Stack(small[0].values[0], "ZYX"[-len(grid.shape) :], grid.spacing)
-        tracker = Tracker(choose_flow(OpenFlow(TV_L1), image, 0, self._job, Notes()), self._job)
+        settings = choose_flow(OpenFlow(TV_L1), _as_stack(small[0]), 0, self._job, Notes())
+        tracker = Tracker(settings, self._job)
         first, second = map(tracker.view, small)
         return tracker.flow(first, second)
 
@@ -100,6 +98,10 @@ class FrameFlows:
         return Raster.of(values, tuple((spacing / spacing.min()).round(1).tolist()))
 
 
+def _as_stack(grey: Raster) -> Stack:
+    return Stack(grey.values[0], "ZYX"[-len(grey.grid.shape) :], grey.grid.spacing)
+
+
 def _rough_noise(image: np.ndarray) -> float:
     """Measure it by second differences, in the brighter parts, where the texture lies."""
     bends = light = image.astype(float)
@@ -109,4 +111,4 @@ def _rough_noise(image: np.ndarray) -> float:
             bends, gain = np.diff(bends, 2, axis), gain * math.sqrt(6)
             lines = light.swapaxes(axis, 0)
             light = (lines[:-2] + lines[1:-1] + lines[2:]).swapaxes(axis, 0)
-    return float(np.abs(bends[light >= min(light.mean(), light.max())]).mean() / gain)
+    return _OF_NOISE * float(np.abs(bends[light >= min(light.mean(), light.max())]).mean() / gain)
