@@ -363,3 +363,11 @@ def test_the_doctor_compares_every_model_and_sees_a_fault(cupy, monkeypatch):
     case = doctor.gpu_cases()["denoise tv"]
     monkeypatch.setattr("napari_tv._backend.gpu.gpu_backend.GpuBackend.run", lambda *_: None)
     assert not doctor.compare(case)[0]
+
+
+def test_a_stack_of_awkward_size_is_preconditioned_as_well_as_on_the_cpu(cupy, monkeypatch):
+    monkeypatch.setattr("napari_tv._methods.restoring.denoising_solvers._LARGE_VOLUME", 0)
+    solve = functools.partial(tv.denoise, noisy((4, 13, 22)), 9, model="hessian")
+    cpu, gpu = (solve(backend=name).report for name in ("cpu", "gpu"))
+    assert gpu.iterations <= cpu.iterations + 3
+    assert gpu.energy == pytest.approx(cpu.energy, rel=1e-3)

@@ -45,6 +45,7 @@ class CosineStep:
 
     def __init__(self, problem: Problem, rho: float, *, exact: bool) -> None:
         self._backend, self._shape, dtype = problem.backend, problem.grid.shape, problem.f.dtype
+        exact = exact or self._backend.name != "cpu"  # a GPU's kernels take no part of an array
         shape = self._shape if exact else tuple(map(_mirrored_length, self._shape))
         self._grid = grid = Grid(shape, problem.grid.spacing)
         self.rho, self.exact = rho, shape == self._shape
