@@ -12,6 +12,8 @@ from napari_tv._backend.gpu.probe import why_unusable
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+# napari keeps its settings in memory, so that tests share no file with each other or with a user.
+os.environ["NAPARI_CONFIG"] = ""
 if sys.platform == "linux":
     os.environ["QT_QPA_PLATFORM"] = "xcb"  # offscreen Qt cannot draw an image
 

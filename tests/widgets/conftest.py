@@ -9,20 +9,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
 
 
-@pytest.fixture(autouse=True, scope="module")
-def _window_size_of_its_own():
-    """napari opens a window at the size of the last, which would tie each file to those before."""
-    from napari.settings import get_settings
-
-    before = get_settings().application.window_size
-    yield
-    get_settings().application.window_size = before
-
-
 @pytest.fixture
 def viewer(qtbot):
     import napari
+    from napari.settings import get_settings
 
+    # napari would open it at the size of the last, and so tie each test to those before.
+    get_settings().application.first_time = True
     viewer = napari.Viewer()
     yield viewer
     viewer.close()
