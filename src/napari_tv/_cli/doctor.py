@@ -9,7 +9,6 @@ import platform
 import time
 from collections.abc import Callable, Iterator
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,11 +46,11 @@ def describe() -> Iterator[str]:
 
 
 def _cache() -> str:
-    from .._backend.cpu.thread_pool import compiled_work
+    from .._backend.cpu.compiler import cache_folder
 
-    if (folder := compiled_work().stats.cache_path) is None:
+    if (folder := cache_folder()) is None:
         return "none can be written, so each process compiles afresh; set NUMBA_CACHE_DIR"
-    return f"{len(list(Path(folder).glob('*.nbc')))} compiled kernels in {folder}"
+    return f"{len(list(folder.glob('*.nbc')))} compiled kernels in {folder}"
 
 
 def gpu_cases() -> dict[str, Callable[..., Any]]:

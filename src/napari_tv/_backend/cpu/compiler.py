@@ -16,15 +16,16 @@ from numba.extending import intrinsic
 
 from ..program import Program
 from . import emitter, gathers, lane_fft, logarithm, simd
-from .disk_cache import cached
+from .disk_cache import cached, folder_of
 from .emitter import Emitter, Word
-from .machine import FLUSH, swap_flushing
+from .subnormals import FLUSH, swap_flushing
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 SIGNATURE = numba.void(numba.types.CPointer(numba.int64), _DOUBLES, _DOUBLES, *[numba.int64] * 4)
 
 
 _TASK = numba.void(numba.int64, numba.int64)
+_ANY_TYPE = np.dtype(np.float32)  # for code that only counts
 
 
 @functools.cache
@@ -41,8 +42,8 @@ def compile_program(program: Program) -> Any:
 
 
 @functools.cache
-def compile_task(body: Callable[[Emitter, Word, Word], None], dtype: np.dtype) -> Any:
-    """What `body` writes, as a C function `task(job, number)` for the thread pool."""
+def compile_task(body: Callable[[Emitter, Word, Word], None], dtype: np.dtype = _ANY_TYPE) -> Any:
+    """What `body` writes, as a C function of two words, such as the pool's `task(job, number)`."""
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         body(Emitter(builder, dtype), *(Word(builder, each) for each in arguments))
@@ -52,6 +53,11 @@ def compile_task(body: Callable[[Emitter, Word, Word], None], dtype: np.dtype) -
     name = body.__module__.rpartition(".")[2]
     function = _copy_of(_task_entry, loop, name, dtype.name, (own, emitter, lane_fft, simd))
     return cached(functools.partial(numba.cfunc, _TASK), function)
+
+
+def cache_folder() -> Path | None:
+    """Where the machine code is kept, if any folder can be written."""
+    return folder_of(_entry)
 
 
 def _copy_of(

@@ -29,11 +29,19 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     except Exception:  # a full disk, or no writable folder; a real fault recurs below
         return compiler(cache=False)(function)
     with contextlib.suppress(OSError):  # it is then compiled again next time
-        if not getattr(compiled, "stats", compiled).cache_hits:  # a C function has no `stats`
+        if not compiled.cache_hits:
             for path in itertools.filterfalse(_is_intact, _files_of(function)):
                 with path.open("r+b") as file:
                     file.write(hashlib.sha256(file.read()).digest())
     return compiled
+
+
+def folder_of(function: Callable[..., Any]) -> Path | None:
+    """Where the function's code is kept, if any folder can be written."""
+    try:
+        return Path(CompileResultCacheImpl(function).locator.get_cache_path())
+    except RuntimeError:
+        return None
 
 
 def _files_of(function: Callable[..., Any]) -> list[Path]:

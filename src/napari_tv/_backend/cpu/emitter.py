@@ -1,4 +1,4 @@
-"""Writing LLVM's instructions with Python's operators, for the wavefront and the transforms.
+"""Writing LLVM's instructions with Python's operators, for the threads and the transforms.
 
 As in a kernel, the Python here runs once and leaves machine code: a Python loop is unrolled, and
 `Emitter.count` makes a loop that runs later. Addresses are whole numbers of bytes.
@@ -18,6 +18,7 @@ from .simd import Register, counting, vector_bits
 
 _INT, _INT32 = ir.IntType(64), ir.IntType(32)
 _FLAGS = ("contract", "nsz")
+_ORDER = "seq_cst"  # all threads see all atomic steps in one order
 
 Record = TypeVar("Record", bound=NamedTuple)
 
@@ -144,6 +145,19 @@ class Emitter:
         with counting(self.builder, *map(_register, (start, stop, step))) as index:
             yield Word(self.builder, index)
 
+    @contextlib.contextmanager
+    def as_long_as(self, condition: Callable[[], Register]) -> Iterator[None]:
+        """`while condition()`."""
+        b = self.builder
+        test, body, after = (b.append_basic_block() for _ in range(3))
+        b.branch(test)
+        b.position_at_end(test)
+        b.cbranch(condition(), body, after)
+        b.position_at_end(body)
+        yield
+        b.branch(test)
+        b.position_at_end(after)
+
     def when(self, condition: Register) -> Any:
         """`if condition`."""
         return self.builder.if_then(condition)
@@ -189,6 +203,34 @@ class Emitter:
 
     def word(self, address: Word) -> Word:
         return Word(self.builder, self.builder.load(self._pointer(address, _INT)))
+
+    def store_word(self, address: Word, value: Word | int) -> None:
+        self.builder.store(_register(value), self._pointer(address, _INT))
+
+    def variable(self, value: int) -> Word:
+        """The address of a word of this call's own, which now holds `value`."""
+        with self.builder.goto_entry_block():
+            address = Word(self.builder, self.builder.ptrtoint(self.builder.alloca(_INT), _INT))
+        self.store_word(address, value)
+        return address
+
+    def atomic_word(self, address: Word) -> Word:
+        """The word, and with it all that was written before another thread changed it."""
+        pointer = self._pointer(address, _INT)
+        return Word(self.builder, self.builder.load_atomic(pointer, _ORDER, 8))
+
+    def atomic_add(self, address: Word, amount: Word | int) -> Word:
+        """Add to a word in one step, and return it as it was."""
+        pointer = self._pointer(address, _INT)
+        return Word(
+            self.builder, self.builder.atomic_rmw("add", pointer, _register(amount), _ORDER)
+        )
+
+    def claim(self, address: Word, expected: Word) -> Register:
+        """Add 1 to a word if it still holds `expected`, and tell whether it did."""
+        pointer, new = self._pointer(address, _INT), expected + 1
+        outcome = self.builder.cmpxchg(pointer, expected.register, new.register, _ORDER)
+        return self.builder.extract_value(outcome, 1)
 
     def record(self, kind: type[Record], address: Word) -> Record:
         """A named tuple of the words that lie at an address."""

@@ -102,12 +102,14 @@ class Loop:
         corners = zip(*((-back, forward) for back, forward in self.program.reach), strict=True)
         interior = functools.reduce(b.and_, map(self.row_inside, corners))
         middle = b.select(interior, tail, head)
-        for zone, start, stop in [
-            (Zone.ROW_END, first, head),
+        has_border_rows = any(map(any, self.program.reach[:-1]))
+        stretches = [  # those that this kernel never has would only take time to compile
+            (Zone.ROW_END, first, head) if back else None,
             (Zone.INTERIOR, head, middle),
-            (Zone.BORDER_ROW, middle, tail),
+            (Zone.BORDER_ROW, middle, tail) if has_border_rows else None,
             (Zone.ROW_END, tail, last),
-        ]:
+        ]
+        for zone, start, stop in filter(None, stretches):
             with counting(b, start, stop, _INT(self.lanes)) as x:
                 self.write_vector(x, zone, last)
         row = b.mul(self.row[-1] if self.row else _INT(0), _INT(len(self.totals)))

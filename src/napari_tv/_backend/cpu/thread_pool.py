@@ -15,49 +15,70 @@ import ctypes
 import functools
 import sys
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
 
-from .disk_cache import cached
-from .machine import add, call, claim, read
-
-_NEXT, _OPEN, _DONE, _FIRST, _TASK, _JOB, _BUSY, _PATIENCE, _LEFT, _YIELD = _WORDS = range(10)
-"""The places of the words that all threads share."""
+from .compiler import compile_task
+from .emitter import Emitter, Word
 
 _LINGER = 20_000  # times that an idle helper yields before it leaves
-_NO_PHASES = np.empty(0, np.int64)
+
+
+class _Board(NamedTuple):
+    """The words that all threads share."""
+
+    next_ticket: Any
+    opened: Any
+    """The tickets below this may be taken."""
+    done: Any
+    first_ticket: Any
+    """That of the job's task 0."""
+    task: Any
+    job: Any
+    busy: Any
+    patience: Any
+    left: Any
+    """How many helpers have left."""
+    yield_core: Any
+
+
+_AT = _Board._make(range(len(_Board._fields)))
 
 
 class ThreadPool:
     """Helper threads that spin while they wait. Only one thread, the leader, may use the pool."""
 
     def __init__(self) -> None:
-        self._shared, self._started = np.zeros(len(_WORDS), np.int64), 0
-        self._shared[_PATIENCE], self._shared[_YIELD] = _LINGER, _yield_address()
+        self._board, self._started = np.zeros(len(_AT), np.int64), 0
+        self._board[_AT.patience], self._board[_AT.yield_core] = _LINGER, _yield_address()
+        self._address = self._board.ctypes.data
 
     @property
     def helpers(self) -> int:
-        return self._started - int(self._shared[_LEFT])
+        return self._started - int(self._board[_AT.left])
 
     def grow_to(self, helpers: int) -> None:
         """Start threads until the pool has so many helpers."""
         for _ in range(helpers - self.helpers):
-            arguments = self._shared, 0, 0, _NO_PHASES
             try:
-                threading.Thread(target=compiled_work(), args=arguments, name="napari-tv").start()
+                threading.Thread(target=self._help, args=[_work()], name="napari-tv").start()
             except RuntimeError:  # no more are allowed, and the leader can do without
                 return
             self._started += 1
 
     def run(self, task: int, job: np.ndarray, phases: list[int]) -> None:
         """Call the C function `task(job, k)` for `k` from 0. `phases` tells how many at a time."""
-        compiled_work()(self._shared, task, job.ctypes.data, np.array(phases, np.int64))
+        self._board[_AT.task], self._board[_AT.job] = task, job.ctypes.data
+        counts = (ctypes.c_int64 * (1 + len(phases)))(len(phases), *phases)
+        _work()(self._address, ctypes.addressof(counts))
 
     def shut_down(self) -> None:
-        self._shared[_PATIENCE] = 0
+        self._board[_AT.patience] = 0
+
+    def _help(self, work: Any) -> None:
+        """A method, so that the board lives as long as its helpers."""
+        work(self._address, 0)
 
 
 @functools.cache
@@ -69,52 +90,57 @@ def _yield_address() -> int:
     return int(ctypes.cast(function, ctypes.c_void_p).value or 0)
 
 
-@register_jitable  # type: ignore[untyped-decorator]
-def _do(shared: np.ndarray, ticket: int) -> None:
-    call(shared[_TASK], (shared[_JOB], ticket - shared[_FIRST]))
-    add(shared, _DONE, 1)
-
-
-@register_jitable  # type: ignore[untyped-decorator]
-def _do_one_or_yield(shared: np.ndarray) -> None:
-    ticket = read(shared, _NEXT)
-    if ticket >= read(shared, _OPEN):
-        call(shared[_YIELD], ())
-    elif claim(shared, _NEXT, ticket):
-        _do(shared, ticket)
-
-
-@register_jitable  # type: ignore[untyped-decorator]
-def _lead(shared: np.ndarray, task: int, job: int, phases: np.ndarray) -> None:
-    shared[_TASK], shared[_JOB], shared[_FIRST] = task, job, shared[_NEXT]
-    add(shared, _BUSY, 1)
-    for count in phases:
-        own = add(shared, _NEXT, 1)  # always the first, whose rows are in this core's cache
-        add(shared, _OPEN, count)
-        _do(shared, own)
-        while read(shared, _DONE) < own + count:
-            _do_one_or_yield(shared)
-    add(shared, _BUSY, -1)
-
-
-@register_jitable  # type: ignore[untyped-decorator]
-def _help(shared: np.ndarray) -> None:
-    idle, seen = 0, -1
-    while idle < read(shared, _PATIENCE):
-        _do_one_or_yield(shared)
-        done = read(shared, _DONE)
-        idle, seen = idle + 1 if done == seen and not read(shared, _BUSY) else 0, done
-    add(shared, _LEFT, 1)
-
-
-def _work(shared: np.ndarray, task: int, job: int, phases: np.ndarray) -> None:
-    if task:
-        _lead(shared, task, job, phases)
-    else:
-        _help(shared)
-
-
 @functools.cache
-def compiled_work() -> Any:
-    signature = "void(int64[::1], int64, int64, int64[::1])"
-    return cached(functools.partial(numba.njit, signature, nogil=True), _work)
+def _work() -> Any:
+    """`work(board, phases)`, during which other Python threads run."""
+    return compile_task(_write_work).ctypes
+
+
+def _write_work(code: Emitter, address: Word, phases: Word) -> None:
+    """The leader brings the address of its phases, with their number first, and a helper 0."""
+    board = _Board._make(address + 8 * place for place in _AT)
+    with code.when(phases.exceeds(0)):
+        _lead(code, board, phases)
+    with code.when(phases.equals(0)):
+        _help(code, board)
+
+
+def _lead(code: Emitter, board: _Board, phases: Word) -> None:
+    code.store_word(board.first_ticket, code.atomic_word(board.next_ticket))
+    code.atomic_add(board.busy, 1)
+    with code.count(1, code.word(phases) + 1) as phase:
+        count = code.word(phases + phase * 8)
+        own = code.atomic_add(
+            board.next_ticket, 1
+        )  # the first, whose rows are in this core's cache
+        code.atomic_add(board.opened, count)
+        _do(code, board, own)
+        with code.as_long_as(lambda: (own + count).exceeds(code.atomic_word(board.done))):
+            _do_one_or_yield(code, board)
+    code.atomic_add(board.busy, -1)
+
+
+def _help(code: Emitter, board: _Board) -> None:
+    idle, seen = code.variable(0), code.variable(-1)
+    with code.as_long_as(lambda: code.atomic_word(board.patience).exceeds(code.word(idle))):
+        _do_one_or_yield(code, board)
+        done, busy = code.atomic_word(board.done), code.atomic_word(board.busy)
+        stirred = (done - code.word(seen) + busy).exceeds(0)
+        code.store_word(idle, (code.word(idle) + 1).unless(stirred, 0))
+        code.store_word(seen, done)
+    code.atomic_add(board.left, 1)
+
+
+def _do_one_or_yield(code: Emitter, board: _Board) -> None:
+    ticket = code.atomic_word(board.next_ticket)
+    with code.builder.if_else(code.atomic_word(board.opened).exceeds(ticket)) as (some, none):
+        with some, code.when(code.claim(board.next_ticket, ticket)):
+            _do(code, board, ticket)
+        with none:
+            code.call_at(code.word(board.yield_core))
+
+
+def _do(code: Emitter, board: _Board, ticket: Word) -> None:
+    number = ticket - code.word(board.first_ticket)
+    code.call_at(code.word(board.task), code.word(board.job), number)
+    code.atomic_add(board.done, 1)

@@ -26,12 +26,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .compiler import compile_task
 from .emitter import Emitter, Word
-
-_ANY_TYPE = np.dtype(np.float32)  # it only counts
 
 
 class Sweep(NamedTuple):
@@ -72,7 +68,7 @@ def phases(sweep: Sweep) -> list[int]:
 
 def task_address() -> int:
     """Return the C function that runs one band or seam of one batch."""
-    return int(compile_task(_write_task, _ANY_TYPE).address)
+    return int(compile_task(_write_task).address)
 
 
 def _write_task(code: Emitter, address: Word, number: Word) -> None:
