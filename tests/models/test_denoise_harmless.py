@@ -3,6 +3,7 @@
 `benchmarks/dim_frames.py` runs the whole sweep, of which this is a seeded part.
 """
 
+import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -138,3 +139,47 @@ def test_the_noise_of_a_subtracted_ground_is_not_taken_for_large_photons(photons
     )
     truth = np.mean(others, axis=0)
     assert np.linalg.norm(tv.denoise(f).image - truth) < np.linalg.norm(f - truth)
+
+
+def _faint_disc(photons):
+    y, x = np.mgrid[:256, :256]
+    disc = 0.03 + ndimage.gaussian_filter(1.0 * (np.hypot(y - 128, x - 128) < 42), 6)
+    return photons * disc / disc.mean()
+
+
+@pytest.mark.parametrize(("detector", "photons"), [("camera", 0.3), ("clipped", 0.1)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_specimen_keeps_the_light_of_its_whole_field(detector, photons, seed):
+    rng, (dark, record) = np.random.default_rng(seed), DETECTORS[detector]
+    f = record(rng, rng.poisson(_faint_disc(photons))).astype(np.float32)
+    change = tv.denoise(f).image.sum(dtype=float) - f.sum(dtype=float)
+    assert abs(change) < 0.03 * np.sum(f - dark)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_zeros_around_a_quiet_dark_level_are_padding(seed):
+    scene = _phantoms.nuclei((12, 96, 96))
+    f = 10 + 37 * np.random.default_rng(seed).poisson(0.03 * scene / scene.mean())
+    result = tv.denoise(np.pad(f, [(0, 0), (20, 0), (0, 40)]).astype(np.uint16))
+    assert result.parameters["padding"] == 0
+    assert not result.image[:, :20].any()
+    assert result.image.sum(dtype=float) - f.sum() == pytest.approx(0, abs=0.05 * np.sum(f - 10))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("border", [np.s_[:3], np.s_[-3:], np.s_[:, :2], np.s_[:, -7:]])
+def test_a_narrow_border_of_a_large_image_is_padding(border, lazy):
+    rng, side = np.random.default_rng(0), 1547 if lazy else 907
+    counts = rng.poisson(10 * np.tile(SCENE, (9, 9))[:side, :side])
+    f = DETECTORS["camera"][1](rng, counts).astype(np.uint16)
+    f[border] = 0
+    result = tv.denoise(da.from_array(f, 512) if lazy else f)
+    assert result.parameters["padding"] == 0
+    assert not np.asarray(result.image[border]).any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_single_photons_are_no_things_to_give_light_back_to(seed):
+    rng = np.random.default_rng(seed)
+    f = DETECTORS["analogue"][1](rng, rng.poisson(np.full((256, 256), 0.01)))
+    assert not tv.denoise(f.astype(np.float32)).parameters.get("refine")

@@ -18,6 +18,8 @@ class ChannelSample:
     """The value of areas that are no part of the scene."""
     blurred: bool = False
     """Whether the optics are known to have passed no detail as fine as a pixel."""
+    measured: NoiseProfile | None = None
+    """The noise, if other pieces of the channel have shown it already."""
 
     @once
     def scene(self) -> list[Raster]:
@@ -26,7 +28,7 @@ class ChannelSample:
 
     @once
     def profile(self) -> NoiseProfile:
-        return measure_noise(self.scene, self.blurred)
+        return self.measured or measure_noise(self.scene, self.blurred)
 
     @property
     def level(self) -> float:

@@ -13,7 +13,7 @@ from .._sentences import Arg
 from .._solvers.report import doubt
 from .._stacks.arrays import to_numpy
 from .._stacks.raster import Raster
-from .noise.noise_profile import NoiseProfile
+from .noise.noise_profile import NoiseProfile, tail_allowance
 
 HARMED = 2
 """So many harmed blocks are no chance."""
@@ -122,7 +122,10 @@ def kept_by_dim_things(
             peaks = _peaks(height)
             level, height, kept = level[peaks], height[peaks], kept[peaks]
             noise = profile.deviation(profile.mean + profile.sigma * level) / profile.sigma
-            things = height > _SIGNIFICANT * passed * np.maximum(noise, 0.3)
+            least = _SIGNIFICANT * passed * np.maximum(noise, 0.3)
+            # What it makes of one photon. On a dark ground a few of those reach far beyond `least`.
+            photon = profile.gain / profile.sigma * (8 / 9) / (2 * math.pi * (_BIN * width) ** 2)
+            things = height > np.maximum(least, tail_allowance(_SIGNIFICANT, photon))
             shares.append(kept[things] / height[things])
     found = np.concatenate(shares)
     return float(np.quantile(found, 0.25)) if len(found) >= _FEWEST_THINGS else 1.0

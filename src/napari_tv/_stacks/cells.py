@@ -8,7 +8,7 @@ noise of any size, for single photons and for hot pixels, and more wherever a sp
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,10 @@ _METHODS: dict[np.ufunc, str] = {np.add: "sum", np.minimum: "min", np.maximum: "
 
 
 class Cells(NamedTuple):
-    """Each array has an entry for each cell. A cell with missing pixels has only NaN figures."""
+    """Each array but the last two has an entry for each cell.
+
+    A cell with missing pixels has only NaN figures.
+    """
 
     centres: np.ndarray
     """Along all axes of the array, of shape `(cells, axes)`."""
@@ -36,14 +39,20 @@ class Cells(NamedTuple):
     """The mean over the cell and those that touch it, which shows a fainter specimen."""
     beside: np.ndarray
     """For a cell that varies, the value of a constant one that it touches; or else NaN."""
+    flat_corners: np.ndarray
+    """Where a plane's first or last corner is constant, as in a border narrower than a cell."""
+    corner_values: np.ndarray
 
     @classmethod
     def joined(cls, parts: Sequence[Cells]) -> Cells:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def moved(self, factors: Any, origin: Any) -> Cells:
-        """Return the cells with their centres counted in another array's pixels."""
-        return self._replace(centres=(self.centres * factors + origin).astype(int))
+        """Return the cells with their places counted in another array's pixels."""
+        return self.placed(lambda places: (places * factors + origin).astype(int))
+
+    def placed(self, change: Callable[[np.ndarray], np.ndarray]) -> Cells:
+        return self._replace(centres=change(self.centres), flat_corners=change(self.flat_corners))
 
 
 def bin_shape(plane: Sequence[int], coarseness: int) -> tuple[int, int]:
@@ -83,7 +92,21 @@ def cells_of(planes: Any, bins: tuple[int, int], averaged: bool = False) -> Cell
     beside = np.where((low < high) & (constant < np.inf), constant, np.nan)
     centres = np.indices(mean.shape).reshape(mean.ndim, -1).T
     centres[:, -2:] = centres[:, -2:] * size + np.floor_divide(size, 2)
-    return Cells(centres, *(a.ravel() for a in (mean, low, high, structure, around, beside)))
+    for_cells = (each.ravel() for each in (mean, low, high, structure, around, beside))
+    return Cells._make((centres, *for_cells, *_flat_corners(planes)))
+
+
+def _flat_corners(planes: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Find the planes' first and last corners whose 2×2 pixels are equal, and their values.
+
+    A border along any of the four sides covers one of those two.
+    """
+    corners = (to_numpy(planes[..., part, part]) for part in (slice(2), slice(-2, None)))
+    values = np.stack([np.ma.filled(corner.astype(float), np.nan) for corner in corners])
+    low = values.min(axis=(-2, -1))
+    flat = low == values.max(axis=(-2, -1))
+    is_last, plane = np.split(np.argwhere(flat), [1], axis=1)
+    return np.hstack([plane, is_last * np.subtract(planes.shape[-2:], 1)]), low[flat]
 
 
 def _figures(

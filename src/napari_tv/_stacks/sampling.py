@@ -13,7 +13,7 @@ from .raster import Raster
 from .stack import Stack
 from .survey import survey_of
 from .wild_pixels import without_wild
-from .windows import corners_on, crop_shape, snug_size, spread_corners
+from .windows import corners_on, corners_on_padding, crop_shape, snug_size, spread_corners
 
 _PIXELS = 512 * 512
 _CROPS, _MOST_CROPS = 8, 24
@@ -54,8 +54,8 @@ def sample(stack: Stack, channel: int, pixels: int = _PIXELS, *, snug: bool = Tr
     else:
         crops = first(count, spread_corners(survey.shape, size))
     crops = crops or first(count, corners_on(survey, survey.varying, size))
-    if not any(crop.low in survey.cells.beside for crop in crops if _has_flat_part(crop)):
-        crops += first(1, corners_on(survey, survey.padding_outline, size))
+    if not any(crop.low == survey.padding and _has_flat_part(crop) for crop in crops):
+        crops += first(1, corners_on_padding(survey, size))
     return crops
 
 

@@ -95,8 +95,22 @@ class Survey:
     @once
     def padding_outline(self) -> np.ndarray:
         """Which cells touch a constant area at the least value, or at zero."""
+        return self._may_be_padding(self.cells.beside)
+
+    @once
+    def padded_corners(self) -> np.ndarray:
+        """The places of the planes' corners that are constant at such a value."""
+        return np.asarray(self.cells.flat_corners[self._may_be_padding(self.cells.corner_values)])
+
+    @once
+    def padding(self) -> float:
+        """The least value that those cells touch or those corners have, or else infinity."""
+        values = np.concatenate([self.cells.beside, self.cells.corner_values])
+        return float(values.min(initial=np.inf, where=self._may_be_padding(values)))
+
+    def _may_be_padding(self, values: np.ndarray) -> np.ndarray:
         least = np.fmin.reduce(self.cells.low, initial=np.inf)
-        return np.asarray((self.cells.beside == least) | (self.cells.beside == 0))
+        return np.asarray((values <= least) | (values == 0))
 
     @once
     def saturation(self) -> float | None:

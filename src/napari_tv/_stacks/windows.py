@@ -63,6 +63,13 @@ def corners_on(survey: Survey, wanted: np.ndarray, size: ArrayLike) -> Iterator[
             return
 
 
+def corners_on_padding(survey: Survey, size: ArrayLike) -> Iterator[tuple[int, ...]]:
+    """Yield the corners of windows across the outline of padding, be that wide or narrow."""
+    yield from corners_on(survey, survey.padding_outline, size)
+    corners = _some(survey.padded_corners) - np.floor_divide(size, 2)
+    yield from map(tuple, corners.clip(0, np.subtract(survey.shape, size)).tolist())
+
+
 def snug_size(survey: Survey, sizes: list[list[int]]) -> list[int]:
     """Return the first of some ever smaller sizes at which a window is mostly on the specimen."""
     centres = survey.cells.centres

@@ -16,6 +16,13 @@ _NEARLY_WHITE = 1.3  # pixels, over which the noise is alike
 _CORRELATED = 0.15  # a smaller correlation is as likely to be faint structure
 
 
+def tail_allowance(sigmas: float, gain: float) -> float:
+    """Return how much further a few photons reach than normal noise does, by Anscombe's
+    transform.
+    """
+    return gain * sigmas * (sigmas / 4 + math.sqrt(3 / 8))
+
+
 @dataclass(frozen=True)
 class NoiseProfile:
     sigma: float = 0.0

@@ -13,18 +13,12 @@ from ..._backend.values import Value, maximum, minimum, sqrt, where
 from ..._energies.energy import Energy
 from ..._energies.filters import in_falling_order
 from ..._measurements.impulses import SPILL
+from ..._measurements.noise.noise_profile import tail_allowance
 from ..._runner.job import Job
 from ..._stacks.raster import Raster
 
 SIGMAS = 5.0
 """The automatic limit, in standard deviations of the noise."""
-
-
-def tail_allowance(sigmas: float, gain: float) -> float:
-    """Return how much further a few photons reach than normal noise does, by Anscombe's
-    transform.
-    """
-    return gain * sigmas * (sigmas / 4 + math.sqrt(3 / 8))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from ..._solvers.report import doubt
 from ..._stacks.axes import SPACE
 from ..._stacks.survey import Survey
-from ..._stacks.windows import corners_on, crop_shape, spread_corners
+from ..._stacks.windows import corners_on, corners_on_padding, crop_shape, spread_corners
 from .inputs import Input
 from .lazy_survey import lazy_surveys
 
@@ -74,7 +74,7 @@ def _surveyed_corners(surveys: Sequence[Survey], size: np.ndarray) -> Iterator[t
     on_specimens = [corners_on(own, own.specimen, size) for own in surveys if own.sparse]
     in_turn = filter(None, itertools.chain.from_iterable(itertools.zip_longest(*on_specimens)))
     yield from itertools.islice(in_turn, _SAMPLES - 2)
-    outlines = (corners_on(own, own.padding_outline, size) for own in surveys)
+    outlines = (corners_on_padding(own, size) for own in surveys)
     yield from itertools.islice(itertools.chain.from_iterable(outlines), 1)
 
 

@@ -118,6 +118,7 @@ def _cells_by_channel(values: np.ndarray, axes: str, pixels: int, averaged: bool
         planes = values[*(picked.get(letter, slice(None)) for letter in axes)].transpose(order)
         planes = planes[..., None, :] if len(plane) == 1 else planes
         cells = cells_of(planes, bins_for(planes.shape[-2:], pixels), averaged)
-        centres = np.delete(cells.centres, -2, axis=1) if len(plane) == 1 else cells.centres
-        found.append(cells._replace(centres=centres[:, np.argsort(order)]))
+        if len(plane) == 1:
+            cells = cells.placed(lambda places: np.delete(places, -2, axis=1))
+        found.append(cells.placed(lambda places: places[:, np.argsort(order)]))
     return found

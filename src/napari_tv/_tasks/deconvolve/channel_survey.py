@@ -11,11 +11,11 @@ from scipy import ndimage
 from ..._energies.energy import Energy
 from ..._energies.regulariser import Regulariser
 from ..._measurements.noise.estimators import measure_noise
-from ..._measurements.noise.noise_profile import NoiseProfile
+from ..._measurements.noise.noise_profile import NoiseProfile, tail_allowance
 from ..._measurements.padding import mirrored_into, padding_note, padding_value, without_padding
 from ..._measurements.saturation import saturation_level, two_greatest
 from ..._measurements.slopes import smoothed
-from ..._methods.restoring.outliers import SIGMAS, tail_allowance, without_outliers
+from ..._methods.restoring.outliers import SIGMAS, without_outliers
 from ..._once import once
 from ..._runner.job import Job
 from ..._runner.notes import Notes, figure

@@ -20,6 +20,7 @@ from ..._energies.models.total_variation import TotalVariation
 from ..._measurements.channel_sample import ChannelSample
 from ..._measurements.impulses import follow_the_light, has_impulses
 from ..._measurements.label_images import looks_like_labels
+from ..._measurements.noise.noise_profile import tail_allowance
 from ..._measurements.padding import padding_note, padding_value
 from ..._measurements.residuals import ResidualCheck
 from ..._methods.halos import along_axes, regulariser_reach
@@ -36,6 +37,7 @@ from ..._stacks.extremes import refuse_sentinels
 from ..._stacks.raster import Raster
 from ..._stacks.sampling import sample
 from ..._stacks.stack import Stack
+from ..._stacks.survey import survey_of
 from .light import PROMISED, Light, MeanChange
 from .request import DenoiseRequest
 from .solve import Settings
@@ -98,9 +100,11 @@ def _energy_and_checks(
     if not asked.automatic or energy.noise == "impulse" or not seen.scene:
         notes.add(*reasons.sentences)
         return energy, (None, None)
-    light = Light.of(seen.scene, seen.profile, math.prod(stack.shape) // stack.channels)
+    field = _with_background(seen, energy, stack, channel, job)
+    light = Light.of(field.scene, seen.profile, math.prod(stack.shape) // stack.channels)
     if energy.noise == "mixed" and asked.gain is None:
-        excess = functools.partial(_excess_of_light, trials, seen, light)
+        field_trials = trials if field is seen else Trials.for_request(asked, job)
+        excess = functools.partial(_excess_of_light, field_trials, field, light)
         if (unbiased := _with_unbiased_gain(energy, excess)) is not None:
             reasons.add(*_why_this_gain(energy, unbiased))
             energy = unbiased
@@ -158,6 +162,21 @@ def _with_outliers(
     return replace(asked, noise="impulse"), raw
 
 
+def _with_background(
+    seen: ChannelSample, energy: Energy, stack: Stack, channel: int, job: Job
+) -> ChannelSample:
+    """Widen the sample of a sparse specimen to its field, for judging the light.
+
+    The bias of Anscombe's inverse differs in the dark, which pieces on the specimen leave out.
+    """
+    if energy.noise != "mixed" or not survey_of(stack, channel).sparse:
+        return seen
+    crops = sample(stack, channel, snug=False)
+    crops = [outliers.without_outliers(crop, energy, job) for crop in crops]
+    field = replace(seen, crops=crops, measured=seen.profile)
+    return field if field.scene else seen
+
+
 def _excess_of_light(trials: Trials, seen: ChannelSample, light: Light, energy: Energy) -> float:
     """Return by how much a trial changes the samples' light, over the change that is aimed at."""
     change = MeanChange()
@@ -209,7 +228,7 @@ def _with_noise(asked: OpenEnergy, seen: ChannelSample, noise: str | None = None
             else 0.0
         )
         sigma = max(math.sqrt(profile.variance(np.array(bright))), seen.level)
-        limit = limit * sigma + outliers.tail_allowance(limit, profile.gain)
+        limit = limit * sigma + tail_allowance(limit, profile.gain)
     return replace(asked, noise=noise, outliers=asked.outliers or limit)
 
 
