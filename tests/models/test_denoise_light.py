@@ -27,6 +27,10 @@ def test_dim_cells_keep_their_light(monkeypatch):
     check_guard((guard, case, "a second solve gives back contrast"), monkeypatch)
 
 
+def test_faint_spots_get_their_light_back_though_the_dimmest_regain_little():
+    assert light.spots(100, 13) > 0.85
+
+
 def test_a_weak_transient_keeps_its_height(monkeypatch):
     assert light.transient(0.3, 0) > 0.85
     monkeypatch.setattr("napari_tv._tasks.denoise.frame_fusion.give_back_own_light", lambda *_: 0)

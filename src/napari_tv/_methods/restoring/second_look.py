@@ -15,7 +15,7 @@ from .trials import Trials
 
 _HALVINGS = 6  # of a weight, at most
 _DIMMED = 0.83  # of their height: dim things that keep less have lost about a fifth of their light
-_GIVEN_BACK = 0.05  # of their height: less is not worth a second solve
+_GIVEN_BACK = 0.05  # of their height: among single photons, things that regain less are chance
 _WORTH_THE_LIGHT = 0.02  # of the variance, if the noise is white: the chance error of two risks
 _SLIGHT = 0.001  # of the noise's variance: not worth a larger weight, which is slower to solve
 _GENTLER = 0.8  # times the refined weight, if they are still too dim
@@ -67,7 +67,7 @@ def with_light_given_back(
             still = kept_by_dim_things(
                 seen.crops, trials.on_sample(seen, refined.weighted(weight)), seen.profile
             )
-            if still < min(kept + _GIVEN_BACK, _DIMMED):
+            if seen.profile.starved and still < min(kept + _GIVEN_BACK, _DIMMED):
                 notes.add(f"{found}, but a second solve would give next to none of it back.")
                 return energy
             if still < _DIMMED and cost_of(_GENTLER * weight) < most:
