@@ -166,6 +166,13 @@ def test_zeros_around_a_quiet_dark_level_are_padding(seed):
     assert result.image.sum(dtype=float) - f.sum() == pytest.approx(0, abs=0.05 * np.sum(f - 10))
 
 
+@pytest.mark.parametrize(("photons", "seed"), [(0.01, 9), (0.03, 17), (0.03, 22)])
+def test_photons_on_a_dark_level_in_padding_are_no_labels(photons, seed):
+    counts, truth = np.random.default_rng(seed).poisson(_faint_disc(photons)), _faint_disc(photons)
+    u = tv.denoise(np.pad(10 + 37 * counts, [(20, 0), (0, 40)]).astype(np.uint16)).image
+    assert rms((u[20:, :-40] - 10) / 37, truth) < 0.5 * rms(counts, truth)
+
+
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("border", [np.s_[:3], np.s_[-3:], np.s_[:, :2], np.s_[:, -7:]])
 def test_a_narrow_border_of_a_large_image_is_padding(border, lazy):

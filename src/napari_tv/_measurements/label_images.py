@@ -26,6 +26,8 @@ def looks_like_labels(crops: list[Raster]) -> bool:
     objects = known & (left != values[counts.argmax()])
     if len(values) < 2 or same[objects].mean() < (_CLUSTERED if len(values) == 2 else _REPEATED):
         return False
+    if (lit := objects & (left != 0)).any() and same[lit].mean() < _CLUSTERED:
+        return False  # the only patch is a padding of zeros, around photons on a dark level
     ranks = np.searchsorted(values, [each[known & ~same] for each in (left, right)])
     in_patches = np.unique(left[objects & same]).size > 0.8 * (len(values) - 1)
     return bool(
