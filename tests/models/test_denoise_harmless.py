@@ -168,7 +168,8 @@ def test_zeros_around_a_quiet_dark_level_are_padding(seed):
 
 @pytest.mark.parametrize(("photons", "seed"), [(0.01, 9), (0.03, 17), (0.03, 22)])
 def test_photons_on_a_dark_level_in_padding_are_no_labels(photons, seed):
-    counts, truth = np.random.default_rng(seed).poisson(_faint_disc(photons)), _faint_disc(photons)
+    truth = _faint_disc(photons)
+    counts = np.random.default_rng(seed).poisson(truth)
     u = tv.denoise(np.pad(10 + 37 * counts, [(20, 0), (0, 40)]).astype(np.uint16)).image
     assert rms((u[20:, :-40] - 10) / 37, truth) < 0.5 * rms(counts, truth)
 

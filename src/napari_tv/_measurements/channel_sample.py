@@ -11,7 +11,7 @@ from .noise.noise_profile import NoiseProfile
 from .padding import without_padding
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ChannelSample:
     crops: list[Raster]
     padding: float | None = None

@@ -123,7 +123,8 @@ def kept_by_dim_things(
             level, height, kept = level[peaks], height[peaks], kept[peaks]
             noise = profile.deviation(profile.mean + profile.sigma * level) / profile.sigma
             least = _SIGNIFICANT * passed * np.maximum(noise, 0.3)
-            # What it makes of one photon. On a dark ground a few of those reach far beyond `least`.
+            # The height of one photon: the narrow Gaussian's peak, less the wide one's ninth of it.
+            # On a dark ground, a few photons reach far beyond `least`.
             photon = profile.gain / profile.sigma * (8 / 9) / (2 * math.pi * (_BIN * width) ** 2)
             things = height > np.maximum(least, tail_allowance(_SIGNIFICANT, photon))
             shares.append(kept[things] / height[things])

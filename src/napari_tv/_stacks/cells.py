@@ -52,6 +52,7 @@ class Cells(NamedTuple):
         return self.placed(lambda places: (places * factors + origin).astype(int))
 
     def placed(self, change: Callable[[np.ndarray], np.ndarray]) -> Cells:
+        """Return the cells with their centres and their flat corners changed alike."""
         return self._replace(centres=change(self.centres), flat_corners=change(self.flat_corners))
 
 

@@ -29,7 +29,7 @@ class Trials:
     may_be_short: bool = True
     patience: float = 1.0
     """How many times the usual iterations a trial gets, as wider smoothing takes more."""
-    _last: dict[Energy, list[np.ndarray]] = field(default_factory=dict)
+    _last: dict[tuple[ChannelSample, Energy], list[np.ndarray]] = field(default_factory=dict)
 
     @classmethod
     def for_request(cls, asked: OpenEnergy, job: Job) -> Trials:
@@ -43,14 +43,14 @@ class Trials:
         return rule.excess([self.denoised(crop, energy.weighted(weight)) for crop in rule.crops])
 
     def on_sample(self, seen: ChannelSample, energy: Energy) -> list[np.ndarray]:
-        """Denoise all crops of the one sample that these trials are for, and keep the results."""
-        if energy not in self._last:
+        """Denoise all crops of a sample, and keep the latest results."""
+        if (seen, energy) not in self._last:
             self._last.clear()
             careful = seen.profile.starved
-            self._last[energy] = [
+            self._last[seen, energy] = [
                 self.denoised(crop, energy, careful=careful) for crop in seen.crops
             ]
-        return self._last[energy]
+        return self._last[seen, energy]
 
     def denoised(self, raster: Raster, energy: Energy, *, careful: bool = False) -> np.ndarray:
         minimiser = minimiser_of(energy.model)

@@ -103,8 +103,7 @@ def _energy_and_checks(
     field = _with_background(seen, energy, stack, channel, job)
     light = Light.of(field.scene, seen.profile, math.prod(stack.shape) // stack.channels)
     if energy.noise == "mixed" and asked.gain is None:
-        field_trials = trials if field is seen else Trials.for_request(asked, job)
-        excess = functools.partial(_excess_of_light, field_trials, field, light)
+        excess = functools.partial(_excess_of_light, trials, field, light)
         if (unbiased := _with_unbiased_gain(energy, excess)) is not None:
             reasons.add(*_why_this_gain(energy, unbiased))
             energy = unbiased
